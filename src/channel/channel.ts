@@ -189,6 +189,10 @@ class StackedChannel<Base> implements Channel<Base> {
     return this.#changes.closer.close(signalOf('close', options));
   }
 
+  abort(reason?: unknown): Promise<void> {
+    return this.#changes.closer.abort(reason);
+  }
+
   [Symbol.asyncDispose](): Promise<void> {
     this.#giveUpHalfPair();
     return this.#changes.closer.dispose();

@@ -32,6 +32,14 @@ export class Closer {
     return first ? abortable(scheduler.change(this.steps()), this.#givenUp.signal) : this.#finished.promise;
   }
 
+  async abort(reason: unknown = new ChannelError('CLOSED', 'the channel was aborted')): Promise<void> {
+    if (this.#stage === 'done') return;
+    this.#stack.life.reason ??= reason as ChannelError;
+    this.#stack.driver.abort?.(reason);
+    this.close(AbortSignal.abort(reason)).catch(ignore);
+    await this.#release().catch(ignore);
+  }
+
   /** Closes, but gives up when the output makes no progress. */
   async dispose(): Promise<void> {
     const stalled = new AbortController();
@@ -116,6 +124,7 @@ export class Closer {
     life.reason ??= new ChannelError('CLOSED', 'the channel was closed before its output was sent', {
       cause,
     });
+    if (sink.backlog > 0) this.#stack.driver.abort?.(cause);
     this.#givenUp.abort(cause);
     sink.fail(life.reason);
     // A method may never settle, and the calls behind it must.

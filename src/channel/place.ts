@@ -186,6 +186,11 @@ class Handle implements Layer {
     return this.#place.layer.output === 'written';
   }
 
+  get leaving(): boolean {
+    return this.#place.layer.stage === 'leaving';
+  }
+
+  readonly commit = (): void => this.#place.input?.commit();
   readonly endInput = (unused: Uint8Array = EMPTY): void => this.#place.endInput(copyOf(unused));
   readonly unread = (data: Uint8Array): void => this.#place.unread(copyOf(data));
 

@@ -1,3 +1,4 @@
+import { ChannelError } from './errors.js';
 import type { LayerInput } from './input/layer-input.js';
 import { deadError, MOST_GATHERED, tooMuchToGather } from './layers/contract.js';
 import type { PushedLayer } from './layers/pushed-layer.js';
@@ -55,7 +56,15 @@ function* popTransform(stack: Stack, signal: AbortSignal | undefined): Task {
   // Reads that were called before the pop get the layer's output, as far as it goes.
   stack.reads.serve();
   const place = stack.places.pop() as Place;
-  yield* place.whileReceiving(removeTransform(stack, place, 'pop'), signal);
+  try {
+    yield* place.whileReceiving(removeTransform(stack, place, 'pop'), signal);
+    if (input.layer.target.confidential) signal?.throwIfAborted();
+  } catch (cause) {
+    const problem = `the pop of ${input.layer.name} failed, so nothing more may be written`;
+    if (input.layer.target.confidential)
+      stack.layers.refusal = new ChannelError('CLOSED', problem, { cause });
+    throw cause;
+  }
 }
 
 function* removeFraming(stack: Stack, framed: Framed<{}, never>): Task {

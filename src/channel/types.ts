@@ -61,6 +61,8 @@ export interface Transform extends LifeCycle {
   seek?(offset: number, origin: Origin, layer: Layer): MaybePromise<number>;
   /** True once the thread or interpreter that runs the methods is gone. */
   readonly dead?: boolean;
+  /** If its pop fails or is aborted, later writes reject, so that nothing goes out without the layer by mistake. */
+  readonly confidential?: boolean;
 }
 
 /** The options of {@link Layer.send}. */
@@ -84,6 +86,10 @@ export interface Layer {
   readonly written: boolean;
   /** For `clear`: whether input goes on from a start, that of a record or position 0. */
   readonly atStart?: boolean;
+  /** Whether the layer's pop or the channel's close has begun, so that an iterable can stop early. */
+  readonly leaving?: boolean;
+  /** Says that the input is in this layer's format. From then on a failure is damage, which the pop reports too. */
+  commit(): void;
   /** Ends this layer's input. `unused` goes back below, to be read after the pop. */
   endInput(unused?: Uint8Array): void;
   /** Puts bytes back below, to be passed to this layer's `read` next. */
@@ -263,6 +269,8 @@ export interface Channel<out Base = unknown> extends Mode, AsyncIterable<Buffer>
   end(options?: WaitOptions): Promise<void>;
   /** If `signal` aborts, queued output is given up, the channel is released, and the call rejects. */
   close(options?: WaitOptions): Promise<void>;
+  /** Ends the channel at once, so that the peer cannot take it for a clean end. It never rejects. */
+  abort(reason?: unknown): Promise<void>;
 }
 
 /** A base channel. A missing `read` or `write` takes that direction away. */
@@ -283,6 +291,8 @@ export interface Driver {
   /** Ends the record being written. On such a base, each end of input ends a record too. */
   endRecord?(): unknown;
   end?(): unknown;
+  /** Makes the peer see a failure, as a TCP reset does. `close` follows, or is under way, with its signal aborted. */
+  abort?(reason: unknown): void;
   /** `signal` aborts if the close is given up, perhaps before this call: then release everything at once. */
   close?(options: WaitOptions): unknown;
 }

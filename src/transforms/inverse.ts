@@ -156,6 +156,7 @@ class InnerLayer implements Layer {
 
   /** No reader ever waits for what it is given. */
   readonly interrupt = ignore;
+  readonly commit = ignore;
 
   readonly unread = (): never => {
     throw new ChannelError('UNSUPPORTED', 'written bytes cannot be put back');

@@ -8,10 +8,11 @@ export const METHODS = ['read', 'write', 'drain', 'flush', 'limit', 'clear', 'se
 export type Method = (typeof METHODS)[number];
 
 /** The figures of a layer's handle. */
-export type Gauges = Pick<Layer, 'buffered' | 'used' | 'written'>;
+export type Gauges = Pick<Layer, 'buffered' | 'used' | 'written' | 'leaving'>;
 
 /** A call on a layer's handle that has no answer. */
 export type HandleAction =
+  | { name: 'commit' }
   | { name: 'endInput'; data: Uint8Array | undefined }
   | { name: 'unread' | 'deliver'; data: Uint8Array }
   | { name: 'interrupt'; error: PackedError };
@@ -29,6 +30,7 @@ export interface LayerDescription {
   methods: readonly Method[];
   oneToOne?: boolean;
   seekable?: boolean;
+  confidential?: boolean;
   rests?: boolean;
   framing?: { endsRecord?: boolean; maxSize?: number; ledger: BigInt64Array };
 }
@@ -60,6 +62,7 @@ export interface OwnerCalls {
   tell(request: null): number;
   end(request: null): void;
   close(request: { abortable: boolean }): void;
+  abort(request: { reason: PackedError | undefined }): void;
   dispose(request: null): void;
 
   /** A layer has used its handle. */

@@ -11,6 +11,7 @@ export class GuestHandle implements Layer {
   buffered = 0;
   used = 0;
   written = false;
+  leaving = false;
   readonly base: unknown;
   readonly #link: GuestLink;
   readonly #id: number;
@@ -25,6 +26,7 @@ export class GuestHandle implements Layer {
     Object.assign(this, gauges);
   }
 
+  readonly commit = (): void => this.#tell({ name: 'commit' });
   readonly endInput = (data?: Uint8Array): void => this.#tell({ name: 'endInput', data });
   readonly unread = (data: Uint8Array): void => this.#tell({ name: 'unread', data });
   readonly interrupt = (error: unknown): void => this.#tell({ name: 'interrupt', error: packError(error) });

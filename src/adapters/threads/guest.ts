@@ -28,6 +28,7 @@ import { HostedFraming } from './hosted-framing.js';
 import { HostedLayer } from './hosted-layer.js';
 import { Link } from './link.js';
 import { Parses } from './parses.js';
+import { packError } from './wire.js';
 
 const GONE: Status = { readable: false, writable: false, layers: [], gauges: [] };
 
@@ -229,6 +230,11 @@ class SharedChannel implements Channel<MessagePort> {
 
   end(options?: WaitOptions): Promise<void> {
     return this.#caller.call('end', null, signalOf('end', options));
+  }
+
+  async abort(reason?: unknown): Promise<void> {
+    const request = { reason: reason === undefined ? undefined : packError(reason) };
+    await this.#link.call('abort', request).catch(ignore);
   }
 
   async close(options?: WaitOptions): Promise<void> {

@@ -38,7 +38,13 @@ export class HostedLayer {
     const common = { id: this.#id, name: target.name, methods };
     return target.kind === 'framing'
       ? common
-      : { ...common, oneToOne: target.oneToOne, seekable: target.seekable, rests: target.rest !== undefined };
+      : {
+          ...common,
+          oneToOne: target.oneToOne,
+          seekable: target.seekable,
+          confidential: target.confidential,
+          rests: target.rest !== undefined,
+        };
   }
 
   async initialize(name: string, mode: Mode): Promise<readonly string[] | undefined> {

@@ -11,6 +11,7 @@ import type { GuestCalls, LayerDescription, OwnerCalls, OwnerLink, Status } from
 import { FramingStandIn } from './framing-stand-in.js';
 import { Link } from './link.js';
 import { type StandIn, TransformStandIn } from './stand-in.js';
+import { unpackError } from './wire.js';
 
 function* nextOffset(input: ParserInput): Step<number> {
   yield* input.peek(1);
@@ -74,6 +75,7 @@ export function shareChannel(channel: Channel): MessagePort {
       end: (_, { signal }) => channel.end({ signal }),
       // The end of the guest aborts its calls, and that must not cost a plain close its output.
       close: ({ abortable }, { signal }) => channel.close(abortable ? { signal } : {}),
+      abort: ({ reason }) => channel.abort(reason && unpackError(reason)),
       dispose: async () => channel[Symbol.asyncDispose](),
       handle: ({ id, action }) => standIns.get(id)?.useHandle(action),
       send: ({ id, data, ...options }) => handleOf(id).send(data, options),

@@ -32,8 +32,8 @@ export class StandIn {
   }
 
   get gauges(): Gauges {
-    const { buffered = 0, used = 0, written = false } = this.layer ?? {};
-    return { buffered, used, written };
+    const { buffered = 0, used = 0, written = false, leaving = false } = this.layer ?? {};
+    return { buffered, used, written, leaving };
   }
 
   async initialize(mode: Mode, layer: Layer): Promise<readonly string[] | undefined> {
@@ -55,6 +55,7 @@ export class StandIn {
   useHandle(action: HandleAction): void {
     try {
       if (action.name === 'interrupt') this.layer?.interrupt(unpackError(action.error));
+      else if (action.name === 'commit') this.layer?.commit();
       else this.layer?.[action.name](action.data as Uint8Array);
     } catch (error) {
       this.#misuse = { error };
@@ -98,12 +99,14 @@ export class StandIn {
 export class TransformStandIn extends StandIn implements Transform {
   readonly oneToOne: boolean | undefined;
   readonly seekable: boolean | undefined;
+  readonly confidential: boolean | undefined;
   readonly rest: (() => void) | undefined;
 
   constructor(link: OwnerLink, description: LayerDescription, home: Home) {
     super(link, description, home);
     this.oneToOne = description.oneToOne;
     this.seekable = description.seekable;
+    this.confidential = description.confidential;
     this.rest = description.rests ? (): void => link.tell('rest', { id: this.id }) : undefined;
     for (const method of description.methods) {
       // The last argument is the handle, and the guest has one of its own.

@@ -51,6 +51,7 @@ export class LayerInput extends Level {
   #orphaned = false;
   #deliveries: Deliveries | undefined;
   #hasLimit = false;
+  #committed = false;
   /** The answer of `limit` for the next `read`. */
   #allowance: number | undefined;
   #taken = new TakenInput();
@@ -201,12 +202,18 @@ export class LayerInput extends Level {
     if (!this.#failure) return;
     const { error, lostInput } = this.#failure;
     if (!failedBefore && !layer.dead) throw error;
+    if (this.#committed && reason === 'pop') throw error;
     if (lostInput && reason === 'pop') {
       const loss = new ChannelError(error.code, 'input that it took before it failed is lost', {
         cause: error,
       });
       throw layer.blame(loss, error.method as Method);
     }
+  }
+
+  commit(): void {
+    this.#committed = true;
+    this.#taken.noteOutput();
   }
 
   endInput(unused: Buffer): void {

@@ -11,6 +11,8 @@ export class LayerList {
   framing: PushedLayer | undefined;
   /** Set by `end`, and settles as that does. */
   outputEnded: Promise<void> | undefined;
+  /** Why nothing more may be written. */
+  refusal: ChannelError | undefined;
   readonly #base: Mode;
   readonly #life: Life;
 
@@ -40,6 +42,7 @@ export class LayerList {
   }
 
   checkWritable(): void {
+    if (this.refusal) throw this.refusal;
     if (this.writable) return;
     this.#life.checkNotOver();
     if (this.outputEnded) throw new ChannelError('MODE', "the channel's output has been ended");
