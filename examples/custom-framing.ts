@@ -4,7 +4,7 @@ import { checkLayer } from 'chanstack/testing';
 
 const COLON = 0x3a;
 const COMMA = 0x2c;
-const MOST_DIGITS = 7;
+const MAX_DIGITS = 7;
 
 function netstrings(): Framing<string> {
   return {
@@ -14,8 +14,8 @@ function netstrings(): Framing<string> {
     // Returning undefined takes nothing, so there is no state to keep between calls.
     read(input): string | undefined {
       const colon = input.indexOf(COLON);
-      if (colon < 0 && input.length <= MOST_DIGITS) return undefined;
-      const digits = colon > 0 && colon <= MOST_DIGITS ? input.take(colon).toString() : '';
+      if (colon < 0 && input.length <= MAX_DIGITS) return undefined;
+      const digits = colon > 0 && colon <= MAX_DIGITS ? input.take(colon).toString() : '';
       if (!/^\d+$/.test(digits)) throw new ChannelError('BAD_DATA', 'expected a length and a colon');
       input.skip(1);
       const length = Number(digits);

@@ -5,7 +5,7 @@ import { eachInTurn, settled, type Task } from './order/task.js';
 import { closeSteps } from './pop.js';
 import type { Stack } from './stack.js';
 
-const PATIENCE_MS = 10_000;
+const PEER_TIMEOUT_MS = 10_000;
 
 /** The end of a channel's life, which may be asked for many times and given up at any point. */
 export class Closer {
@@ -45,7 +45,7 @@ export class Closer {
     const stalled = new AbortController();
     const timer = setTimeout(() => {
       stalled.abort(new ChannelError('CLOSED', 'the close was given up after ten seconds without progress'));
-    }, PATIENCE_MS);
+    }, PEER_TIMEOUT_MS);
     const unwatch = this.#stack.sink.watch(() => timer.refresh());
     try {
       await this.close(stalled.signal);
@@ -100,7 +100,7 @@ export class Closer {
     const { reads, wayUp, writes, life } = this.#stack;
     const stopWaiting = (): void => void (reads.holds > 0 && wayUp.interrupt(life.closedError()));
     if (writes.started === writes.queued) stopWaiting();
-    if (life.state !== 'abandoned') this.#talkTimer = setInterval(stopWaiting, PATIENCE_MS);
+    if (life.state !== 'abandoned') this.#talkTimer = setInterval(stopWaiting, PEER_TIMEOUT_MS);
   }
 
   #stopReading(): void {

@@ -1,7 +1,7 @@
 // All that the rest of the source may know of the channel. src/index.ts picks what users see.
 export { ByteQueue } from './bytes/byte-queue.js';
 export { Cursor, checkDelimiter, noDelimiter } from './bytes/cursor.js';
-export { encodeNumber, LONGEST_VARINT, layoutOf } from './bytes/numbers.js';
+export { encodeNumber, layoutOf, MAX_VARINT } from './bytes/numbers.js';
 export { channelOver, createChannel } from './channel.js';
 export { type ChunkLoop, type CopyOptions, copy } from './copy.js';
 export * from './drivers/index.js';

@@ -1,6 +1,6 @@
 import { ChannelError } from './errors.js';
 import type { LayerInput } from './input/layer-input.js';
-import { deadError, MOST_GATHERED, tooMuchToGather } from './layers/contract.js';
+import { deadError, MAX_GATHERED, tooMuchToGather } from './layers/contract.js';
 import type { PushedLayer } from './layers/pushed-layer.js';
 import type { Framed } from './messages/framed.js';
 import { eachInTurn, settled, type Task } from './order/task.js';
@@ -49,7 +49,7 @@ function* popFraming(stack: Stack, framed: Framed<{}, never>, signal: AbortSigna
 function* popTransform(stack: Stack, signal: AbortSignal | undefined): Task {
   const input = stack.wayUp.top as LayerInput;
   input.layer.stage = 'leaving';
-  if (!(yield* stack.wayDown.gather()) || !(yield* input.gather(input.queue.length + MOST_GATHERED))) {
+  if (!(yield* stack.wayDown.gather()) || !(yield* input.gather(input.queue.length + MAX_GATHERED))) {
     input.layer.stage = 'pushed';
     throw input.layer.blame(tooMuchToGather(), stack.wayDown.lane.idle ? 'read' : 'write');
   }

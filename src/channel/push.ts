@@ -12,7 +12,7 @@ import type { Framing, Messages, Transform } from './types.js';
 type Pushable = Transform | Framing<{}, never>;
 
 /** Some paths recurse through the layers. */
-const MOST_LAYERS = 1000;
+const MAX_LAYERS = 1000;
 
 export function checkPushable(target: Pushable): void {
   if (typeof (target as Partial<NodeJS.ReadableStream> | undefined)?.pipe === 'function') {
@@ -79,10 +79,10 @@ export class Push {
       wayUp.top.queue.seen = 0;
       return new MessageStream(framed, stack.reads, stack.writes);
     }
-    if (wayUp.inputs.length === MOST_LAYERS) {
+    if (wayUp.inputs.length === MAX_LAYERS) {
       throw new ChannelError(
         'TOO_LARGE',
-        `a channel can have at most ${MOST_LAYERS} transforms; is a pop missing?`,
+        `a channel can have at most ${MAX_LAYERS} transforms; is a pop missing?`,
       );
     }
     const input = new LayerInput(layer, wayUp.top, scheduler, wayUp.records);

@@ -9,7 +9,7 @@ import { atExit } from './signals.js';
 
 /** As socat does, wait this long for a silent peer to close, and longer for one that still answers. */
 const QUIET_MS = 500;
-const MOST_WAITS = 20;
+const MAX_WAITS = 20;
 
 export async function openSocket(address: string, direction: Direction): Promise<Endpoint> {
   return endpointOf(await connect(socketOf(address)), direction);
@@ -36,7 +36,7 @@ function endpointOf(channel: Channel, direction: Direction): Endpoint {
     trouble: failureOf(heardOut),
     async finish(): Promise<void> {
       await channel.end();
-      for (let waits = 0, heard = -1; answers > heard && waits < MOST_WAITS; waits++) {
+      for (let waits = 0, heard = -1; answers > heard && waits < MAX_WAITS; waits++) {
         heard = answers;
         if (await within(QUIET_MS, heardOut)) break;
       }

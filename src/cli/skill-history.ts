@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { hasCode, messageOf } from '../helpers/errors.js';
 import { log } from './program.js';
 
-const MOST_ENTRIES = 1000;
+const MAX_ENTRIES = 1000;
 
 /** The prompt's entries. The file has one on each line, oldest first, and its name has the format's version. */
 export class History {
@@ -18,15 +18,15 @@ export class History {
   constructor() {
     this.#withFile((path) => {
       const stored = readFileSync(path, 'utf8').split('\n').filter(Boolean);
-      const newest = stored.slice(-MOST_ENTRIES);
+      const newest = stored.slice(-MAX_ENTRIES);
       this.#kept = newest.toReversed();
       this.keepEntriesOnly();
-      if (stored.length > 2 * MOST_ENTRIES) writeFileSync(path, `${newest.join('\n')}\n`);
+      if (stored.length > 2 * MAX_ENTRIES) writeFileSync(path, `${newest.join('\n')}\n`);
     });
   }
 
   get readlineOptions(): { history: string[]; historySize: number } {
-    return { history: this.#entries, historySize: MOST_ENTRIES + 1 };
+    return { history: this.#entries, historySize: MAX_ENTRIES + 1 };
   }
 
   /** Readline adds each line, but an entry of several lines should come back whole. */
@@ -36,7 +36,7 @@ export class History {
 
   add(entry: string): void {
     if (entry === this.#kept[0]) return;
-    this.#kept = [entry, ...this.#kept.slice(0, MOST_ENTRIES - 1)];
+    this.#kept = [entry, ...this.#kept.slice(0, MAX_ENTRIES - 1)];
     this.keepEntriesOnly();
     // Appending lets several prompts share the file.
     this.#withFile((path) => {

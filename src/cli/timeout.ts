@@ -1,4 +1,4 @@
-import { LONGEST_TIMER_MS } from '../helpers/waiting.js';
+import { MAX_TIMER_MS } from '../helpers/waiting.js';
 
 export function millisecondsOf(seconds = '0'): number {
   if (seconds.trim() !== '' && Number(seconds) >= 0) return Math.ceil(Number(seconds) * 1000);
@@ -11,7 +11,7 @@ export async function withTimeout(
   work: (signal: AbortSignal | undefined) => Promise<void>,
 ): Promise<void> {
   const ms = millisecondsOf(seconds);
-  const signal = ms > 0 && ms <= LONGEST_TIMER_MS ? AbortSignal.timeout(ms) : undefined;
+  const signal = ms > 0 && ms <= MAX_TIMER_MS ? AbortSignal.timeout(ms) : undefined;
   try {
     await work(signal);
   } catch (error) {

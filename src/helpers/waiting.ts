@@ -1,5 +1,5 @@
 /** Node fires a longer timer at once. */
-export const LONGEST_TIMER_MS: number = 2 ** 31 - 1;
+export const MAX_TIMER_MS: number = 2 ** 31 - 1;
 
 export interface Deferred<T> {
   readonly promise: Promise<T>;

@@ -33,11 +33,11 @@ export const WHOLE: Cutting = {
 };
 
 /** Small chunks would make a long sample slow, and tell nothing that the short ones do not. */
-const LONGEST_FOR_SMALL_CHUNKS = 4096;
+const MAX_FOR_SMALL_CHUNKS = 4096;
 
 /** The ways in which the checks cut `length` bytes. */
 export function cuttingsFor(length: number, seed: number): Cutting[] {
-  const short = length <= LONGEST_FOR_SMALL_CHUNKS;
+  const short = length <= MAX_FOR_SMALL_CHUNKS;
   const even = (short ? [1, 2, 3, 7] : [1021]).map((size) => ({
     description: `in chunks of ${size}`,
     apply: (data: Buffer) => cut(data, () => size),

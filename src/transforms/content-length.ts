@@ -9,7 +9,7 @@ import {
 } from '../channel/index.js';
 import { excerpt } from '../helpers/errors.js';
 import { checkMaxSize, warnOfUnknown } from '../helpers/options.js';
-import { fieldOf, MOST_FIELD_BYTES } from './support/fields.js';
+import { fieldOf, MAX_FIELD_BYTES } from './support/fields.js';
 import { declaresTooMuch, payloadOf } from './support/payload.js';
 
 /** Headers with a Content-Length, then the body, as in the language server and debug adapter protocols. */
@@ -18,7 +18,7 @@ export function contentLength(options: FramingOptions = {}): Framing<Buffer, Byt
   const maxSize = checkMaxSize(options.maxSize);
   return framing<Buffer, Bytes>({
     name: 'contentLength',
-    maxSize: maxSize + MOST_FIELD_BYTES,
+    maxSize: maxSize + MAX_FIELD_BYTES,
     *read(input): Step<Buffer> {
       const size = yield* headers(input);
       if (size > maxSize) throw declaresTooMuch(size, maxSize);
@@ -36,7 +36,7 @@ export function contentLength(options: FramingOptions = {}): Framing<Buffer, Byt
 
 /** Reads up to the blank line, and returns the Content-Length. */
 function* headers(input: ParserInput): Step<number> {
-  const end = input.offset + MOST_FIELD_BYTES;
+  const end = input.offset + MAX_FIELD_BYTES;
   let size: number | undefined;
   for (;;) {
     const line = yield* input.line(end - input.offset);

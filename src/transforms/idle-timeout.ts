@@ -1,12 +1,12 @@
 import { ChannelError, type Layer, type Transform } from '../channel/index.js';
 import { checkInteger } from '../helpers/options.js';
-import { LONGEST_TIMER_MS } from '../helpers/waiting.js';
+import { MAX_TIMER_MS } from '../helpers/waiting.js';
 import { exclusive } from './support/exclusive.js';
 import { unchanged } from './support/output.js';
 
 /** Fails a read with `TIMEOUT` once it has waited this long for a byte. Nothing is consumed, and reading can go on. */
 export function idleTimeout(ms: number): Transform {
-  checkInteger('ms', ms, 1, LONGEST_TIMER_MS);
+  checkInteger('ms', ms, 1, MAX_TIMER_MS);
   let timer: NodeJS.Timeout | undefined;
 
   function stop(): void {

@@ -4,9 +4,9 @@ import {
   encodeNumber,
   type Framing,
   type FramingOptions,
-  LONGEST_VARINT,
   layoutOf,
   locate,
+  MAX_VARINT,
   type NumberFormat,
   type Step,
 } from '../channel/index.js';
@@ -25,7 +25,7 @@ export interface LengthPrefixedOptions extends FramingOptions {
 
 const BIG_ENDIAN = { 1: 'u8', 2: 'u16be', 4: 'u32be' } as const;
 /** Above this, a float of four bytes no longer holds every whole number. */
-const MOST_IN_FLOAT = 2 ** 24;
+const MAX_IN_FLOAT = 2 ** 24;
 
 /** A length, then the payload. */
 export function lengthPrefixed(options: LengthPrefixedOptions = {}): Framing<Buffer, Bytes> {
@@ -36,9 +36,7 @@ export function lengthPrefixed(options: LengthPrefixedOptions = {}): Framing<Buf
     throw new RangeError('give either bytes or length, not both');
   const format = options.length ?? BIG_ENDIAN[bytes];
   const layout = layoutOf(format);
-  const longest = Number(
-    layout?.range?.[1] ?? (layout?.size === 4 ? MOST_IN_FLOAT : Number.MAX_SAFE_INTEGER),
-  );
+  const longest = Number(layout?.range?.[1] ?? (layout?.size === 4 ? MAX_IN_FLOAT : Number.MAX_SAFE_INTEGER));
   const maxSize = checkMaxSize(options.maxSize);
 
   /** The size of the payload, by a `length` that lay between two offsets. */
@@ -61,7 +59,7 @@ export function lengthPrefixed(options: LengthPrefixedOptions = {}): Framing<Buf
   return {
     kind: 'framing',
     name: 'lengthPrefixed',
-    maxSize: maxSize + (layout?.size ?? LONGEST_VARINT),
+    maxSize: maxSize + (layout?.size ?? MAX_VARINT),
     read(input): Buffer | undefined {
       const start = input.offset;
       const length = input.takeNumber(format);

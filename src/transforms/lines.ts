@@ -14,7 +14,7 @@ export interface LinesOptions extends FramingOptions {
 
 const CR = 0x0d;
 /** A byte-order mark and CRLF. */
-const MOST_OVERHEAD = 5;
+const MAX_OVERHEAD = 5;
 
 /** UTF-8 lines. By default it reads LF, CRLF and a last line without either, and writes LF. */
 export function lines(options: LinesOptions = {}): Framing<string> {
@@ -29,7 +29,7 @@ export function lines(options: LinesOptions = {}): Framing<string> {
   return {
     kind: 'framing',
     name: 'lines',
-    maxSize: maxSize + MOST_OVERHEAD,
+    maxSize: maxSize + MAX_OVERHEAD,
     read,
     drain: options.requireTerminator ? undefined : read,
     skip: (input) => input.skipUntil('\n'),

@@ -15,7 +15,7 @@ const ZERO = 0x30;
 const COLON = 0x3a;
 const COMMA = 0x2c;
 /** Any more would not be exact in a number. */
-const MOST_DIGITS = 15;
+const MAX_DIGITS = 15;
 
 /** A length in decimal, a colon, the payload and a comma: `5:hello,`. */
 export function netstring(options: FramingOptions = {}): Framing<Buffer, Bytes> {
@@ -23,7 +23,7 @@ export function netstring(options: FramingOptions = {}): Framing<Buffer, Bytes> 
   const maxSize = checkMaxSize(options.maxSize);
   return framing<Buffer, Bytes>({
     name: 'netstring',
-    maxSize: maxSize + MOST_DIGITS + 2,
+    maxSize: maxSize + MAX_DIGITS + 2,
     *read(input): Step<Buffer> {
       const payload = yield* input.bytes(yield* length(input, maxSize));
       checkComma(yield* input.number('u8'), input);
@@ -42,7 +42,7 @@ export function netstring(options: FramingOptions = {}): Framing<Buffer, Bytes> 
 
 function* length(input: ParserInput, maxSize: number): Step<number> {
   let size = 0;
-  for (let digits = 0; digits <= MOST_DIGITS; digits++) {
+  for (let digits = 0; digits <= MAX_DIGITS; digits++) {
     const byte = yield* input.number('u8');
     if (byte === COLON && digits > 0) {
       if (size > maxSize) throw declaresTooMuch(size, maxSize);
@@ -52,7 +52,7 @@ function* length(input: ParserInput, maxSize: number): Step<number> {
     if (digits > 0 && size === 0) throw unexpected(byte, input, 'follows a leading zero');
     size = size * 10 + byte - ZERO;
   }
-  throw new ChannelError('TOO_LARGE', `a length has over ${MOST_DIGITS} digits`);
+  throw new ChannelError('TOO_LARGE', `a length has over ${MAX_DIGITS} digits`);
 }
 
 function checkComma(byte: number, input: ParserInput): void {

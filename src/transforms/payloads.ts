@@ -32,7 +32,7 @@ interface BadMessage {
 }
 
 /** What follows a message is copied back below, so little more than a message is taken at a time. */
-const LEAST_TAKEN = 256;
+const MIN_TAKEN = 256;
 const TAKEN_WHILE_SKIPPING = 64 * 1024;
 
 /**
@@ -162,7 +162,7 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
         throw error;
       }
     },
-    limit: (): number => Math.max(bad ? TAKEN_WHILE_SKIPPING : LEAST_TAKEN, held.length, lastSize),
+    limit: (): number => Math.max(bad ? TAKEN_WHILE_SKIPPING : MIN_TAKEN, held.length, lastSize),
     read(data, layer): Output {
       held.push(data);
       return orGiveBack(layer, data.length, () => takeMessage(layer));

@@ -35,7 +35,7 @@ function ours(label, data) {
   }
 }
 
-/** The differences that docs/text.md lists, for single bytes. */
+/** The differences that docs/reference/text.md lists, for single bytes. */
 function mayDiffer(label, name, byte) {
   if (/ascii|ansi/.test(label)) return true;
   if (name === 'koi8-u') return label === name && (byte === 0xae || byte === 0xbe);

@@ -5,10 +5,10 @@ import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { abortable, deferred } from '../../helpers/waiting.js';
 
 /** What a short value, or a message of unknown size, counts for while it waits. */
-const LEAST_WEIGHT = 64;
+const MIN_WEIGHT = 64;
 
 function weightOf(value: unknown): number {
-  return Math.max(LEAST_WEIGHT, typeof value === 'string' || isUint8Array(value) ? value.length : 0);
+  return Math.max(MIN_WEIGHT, typeof value === 'string' || isUint8Array(value) ? value.length : 0);
 }
 
 /**

@@ -2,7 +2,7 @@ import type { AddressInfo, Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import type { Channel } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
-import { LONGEST_TIMER_MS } from '../../helpers/waiting.js';
+import { MAX_TIMER_MS } from '../../helpers/waiting.js';
 import { failAfterBuffered } from './late-failure.js';
 import { release } from './release.js';
 
@@ -100,7 +100,7 @@ export class ChannelDuplex extends Duplex {
     this.timeout = ms;
     clearTimeout(this.#idleTimer);
     this.#idleTimer =
-      ms > 0 ? setTimeout(() => this.emit('timeout'), Math.min(ms, LONGEST_TIMER_MS)).unref() : undefined;
+      ms > 0 ? setTimeout(() => this.emit('timeout'), Math.min(ms, MAX_TIMER_MS)).unref() : undefined;
     if (listener) this[ms > 0 ? 'once' : 'off']('timeout', listener);
     return this;
   }

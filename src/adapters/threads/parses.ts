@@ -5,7 +5,7 @@ import { FifoList } from '../../helpers/fifo-list.js';
 import { ignore } from '../../helpers/waiting.js';
 import type { GuestLink } from './calls.js';
 
-const LEAST_PEEKED = 4096;
+const MIN_PEEKED = 4096;
 const READS = /^(read|peek|skip|parse)/;
 const CHANGES = ['push', 'pop', 'seek', 'unread'];
 const START_AGAIN = Symbol('the input has changed');
@@ -87,7 +87,7 @@ export class Parses {
     let from = 0;
     let parsing = true;
     const more = async (): Promise<Buffer | null> => {
-      const request = { count: 1, from, max: Math.max(from, LEAST_PEEKED) };
+      const request = { count: 1, from, max: Math.max(from, MIN_PEEKED) };
       const chunk = await this.#ask(this.#link.call('peek', request, signal));
       from += chunk.length;
       return chunk.length > 0 ? chunk : null;

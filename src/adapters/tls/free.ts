@@ -1,7 +1,7 @@
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 
 /** Below this, freeing costs more than it saves. */
-const LEAST_WORTH_FREEING = 32 * 1024;
+const MIN_WORTH_FREEING = 32 * 1024;
 let nowhere: MessagePort | undefined;
 
 /**
@@ -9,7 +9,7 @@ let nowhere: MessagePort | undefined;
  * the garbage collector doubles the cost of sending. What is transferred to a closed port is freed at once.
  */
 export function free(data: Buffer): void {
-  if (data.length < LEAST_WORTH_FREEING || data.length !== data.buffer.byteLength) return;
+  if (data.length < MIN_WORTH_FREEING || data.length !== data.buffer.byteLength) return;
   if (!nowhere) {
     nowhere = new MessageChannel().port1;
     nowhere.close();

@@ -31,7 +31,7 @@ export interface TlsLayer extends Transform {
 }
 
 /** The socket takes a turn of the event loop for each write, so up to this much is gathered for the next. */
-const MOST_GATHERED = 512 * 1024;
+const MAX_GATHERED = 512 * 1024;
 /** How much of a large write is encrypted before there must be room again. */
 const SLICE = 256 * 1024;
 
@@ -93,7 +93,7 @@ class Tls implements TlsLayer {
 
   write(data: Buffer): Output {
     const session = this.#session;
-    if (data.length >= SLICE || session.backlog + data.length >= MOST_GATHERED)
+    if (data.length >= SLICE || session.backlog + data.length >= MAX_GATHERED)
       return this.#writeInSlices(data);
     session.writeCopy(data);
     return null;

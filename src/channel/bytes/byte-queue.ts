@@ -1,8 +1,8 @@
 import { Buffer } from 'node:buffer';
 import { EMPTY } from '../../helpers/bytes.js';
 
-const LEAST_WIDENING = 1024;
-const MOST_SPARE_ROOM = 512 * 1024 * 1024;
+const MIN_WIDENING = 1024;
+const MAX_SPARE_ROOM = 512 * 1024 * 1024;
 
 /**
  * Unread bytes. The front of them, the window, lies in one buffer, so that scanning it is a plain loop.
@@ -114,7 +114,7 @@ export class ByteQueue {
 
   /** Copies no more of `next` than a message that began in the window is likely to need. */
   #join(next: Buffer): void {
-    const size = Math.max(this.available, LEAST_WIDENING);
+    const size = Math.max(this.available, MIN_WIDENING);
     const whole = next.length <= 2 * size;
     this.#straddled = whole ? undefined : next;
     this.#copied = size;
@@ -127,7 +127,7 @@ export class ByteQueue {
     let end = this.bytes.length;
     if (!this.#storage || end + chunk.length > this.#storage.length) {
       // Spare room in proportion to what is kept makes a long accumulation linear.
-      this.#storage = Buffer.allocUnsafe(kept + chunk.length + Math.min(kept, MOST_SPARE_ROOM));
+      this.#storage = Buffer.allocUnsafe(kept + chunk.length + Math.min(kept, MAX_SPARE_ROOM));
       end = this.bytes.copy(this.#storage, 0, this.start);
       this.start = 0;
     }

@@ -4,7 +4,7 @@ import { validLength } from '../../helpers/utf8.js';
 import { ChannelError, locate } from '../errors.js';
 import type { Bytes, FrameInput, NumberFormat, NumberOf } from '../types.js';
 import type { ByteQueue } from './byte-queue.js';
-import { LONGEST_VARINT, layoutOf } from './numbers.js';
+import { layoutOf, MAX_VARINT } from './numbers.js';
 import { TextSpan } from './text-span.js';
 
 const LF = 0x0a;
@@ -156,7 +156,7 @@ export class Cursor implements FrameInput {
 
   #takeVarint(): number | undefined {
     let value = 0;
-    for (let size = 0, weight = 1; size < LONGEST_VARINT; weight *= 0x80) {
+    for (let size = 0, weight = 1; size < MAX_VARINT; weight *= 0x80) {
       const byte = this.at(size++);
       if (byte === undefined) return undefined;
       value += (byte & 0x7f) * weight;
@@ -166,10 +166,7 @@ export class Cursor implements FrameInput {
       this.#at += size;
       return value;
     }
-    throw locate(
-      new ChannelError('BAD_DATA', `a varint is longer than ${LONGEST_VARINT} bytes`),
-      this.offset,
-    );
+    throw locate(new ChannelError('BAD_DATA', `a varint is longer than ${MAX_VARINT} bytes`), this.offset);
   }
 
   #takeAnyLine(maxSize: number, replacing: boolean): string | undefined {

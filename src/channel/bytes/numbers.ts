@@ -12,7 +12,7 @@ export interface NumberLayout {
 }
 
 /** Enough for 64 bits, at seven to a byte. */
-export const LONGEST_VARINT = 10;
+export const MAX_VARINT = 10;
 
 const layouts = new Map<string, NumberLayout>();
 

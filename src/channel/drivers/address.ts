@@ -3,7 +3,7 @@ import type { Address, TcpAddress, UnixAddress } from '../types.js';
 import { systemError } from './system-error.js';
 
 const LOOPBACK = '127.0.0.1';
-const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
+const MAX_PATH = process.platform === 'linux' ? 107 : 103;
 
 /** The address with its default filled in. Node would cut a long path short without a word. */
 export function checkAddress(address: Address, lowestPort: number): Required<TcpAddress> | UnixAddress {
@@ -18,10 +18,10 @@ export function checkAddress(address: Address, lowestPort: number): Required<Tcp
     throw new TypeError('an address must be { port }, { port, host } or { path }');
   }
   const length = Buffer.byteLength(path);
-  if (length > LONGEST_PATH && process.platform !== 'win32') {
+  if (length > MAX_PATH && process.platform !== 'win32') {
     throw systemError(
       'ENAMETOOLONG',
-      `the socket path is too long, ${length} bytes of at most ${LONGEST_PATH}: ${path}`,
+      `the socket path is too long, ${length} bytes of at most ${MAX_PATH}: ${path}`,
     );
   }
   // Node takes a path that looks like a number for a port.

@@ -5,7 +5,7 @@ import { setPollTimer } from '../../helpers/turns.js';
 import { ChannelError } from '../errors.js';
 
 const EAGER_MS = 2;
-const LONGEST_PAUSE_MS = 20;
+const MAX_PAUSE_MS = 20;
 const POLLIN = 1;
 
 type Poll = (request: Int32Array, count: number, timeout: number) => number;
@@ -21,7 +21,7 @@ export async function askUntil(isDone: () => boolean): Promise<void> {
     const waited = performance.now() - since;
     await new Promise((resolve) => {
       if (waited < EAGER_MS) setImmediate(resolve);
-      else setPollTimer(resolve, Math.min(waited / 4, LONGEST_PAUSE_MS));
+      else setPollTimer(resolve, Math.min(waited / 4, MAX_PAUSE_MS));
     });
   }
 }

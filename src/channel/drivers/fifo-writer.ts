@@ -14,7 +14,7 @@ import { brokenPipe, naming } from './system-error.js';
 export const PIPE_BUF: number = process.platform === 'linux' ? 4096 : 512;
 /** A peer that takes turns with us is only moments from opening its end, so at first no timer is worth it. */
 const EAGER_MS = 2;
-const LONGEST_RETRY_MS = 50;
+const MAX_RETRY_MS = 50;
 
 /** The writing end of a FIFO. Nothing tells of a reader's coming, so opening is tried again and again. */
 export class FifoWriter {
@@ -100,7 +100,7 @@ export class FifoWriter {
     const waited = performance.now() - since;
     clearPollTimer(this.#timer);
     if (waited < EAGER_MS) return void setImmediate(() => this.#retry(since));
-    this.#timer = setPollTimer(() => this.#retry(since), Math.min(waited / 4, LONGEST_RETRY_MS));
+    this.#timer = setPollTimer(() => this.#retry(since), Math.min(waited / 4, MAX_RETRY_MS));
     if (!this.#opened) this.#timer.unref();
   }
 

@@ -2,21 +2,21 @@
 // chunks save trips, but hold memory. So they grow only while the reader keeps coming back for more.
 import { Buffer } from 'node:buffer';
 
-export const LEAST_CHUNK: number = 64 * 1024;
+export const MIN_CHUNK: number = 64 * 1024;
 /** Larger ones are no faster, and this is the most that a kept slice of a chunk can pin. */
-const LARGEST_CHUNK = 512 * 1024;
+const MAX_CHUNK = 512 * 1024;
 /** A reader that stays away for longer is not waiting for the file. */
 export const KEEPING_UP_MS = 100;
 
 export class ChunkSize {
-  #size = LEAST_CHUNK;
+  #size = MIN_CHUNK;
   /** When the last chunk came, if it was a full one. */
   #filledAt = Number.NEGATIVE_INFINITY;
 
   /** The size of the chunk that the reader asks for now. */
   next(): number {
     const keepsUp = performance.now() - this.#filledAt < KEEPING_UP_MS;
-    this.#size = keepsUp ? grown(this.#size) : LEAST_CHUNK;
+    this.#size = keepsUp ? grown(this.#size) : MIN_CHUNK;
     return this.#size;
   }
 
@@ -32,7 +32,7 @@ export class ChunkSize {
 }
 
 export function grown(size: number): number {
-  return Math.min(2 * size, LARGEST_CHUNK);
+  return Math.min(2 * size, MAX_CHUNK);
 }
 
 /** The bytes that a read has put into `buffer`. A few are copied out, so that they do not pin it all. */

@@ -4,7 +4,7 @@ import { Buffer } from 'node:buffer';
 import type { Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { fs } from '../../helpers/lazy.js';
-import { ChunkSize, filledPart, grown, KEEPING_UP_MS, LEAST_CHUNK } from './file-chunk-size.js';
+import { ChunkSize, filledPart, grown, KEEPING_UP_MS, MIN_CHUNK } from './file-chunk-size.js';
 
 /** A file's times move in ticks, so a second change within one tick would not show in them. */
 const TICK_MS = 20;
@@ -33,7 +33,7 @@ export class ReadAhead {
   async read(position: number | null): Promise<Buffer> {
     const size = this.#sizes.next();
     const ahead = this.#take();
-    const stats = size > LEAST_CHUNK && position !== null ? settledStats(this.#handle.fd) : undefined;
+    const stats = size > MIN_CHUNK && position !== null ? settledStats(this.#handle.fd) : undefined;
     const usable = stats && ahead?.position === position && isUnchanged(ahead.before, stats);
     const chunk = (usable && (await ahead.chunk)) || (await readChunk(this.#handle, size, position));
     this.#sizes.got(chunk.length);

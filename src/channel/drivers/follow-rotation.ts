@@ -5,7 +5,7 @@ import { fs } from '../../helpers/lazy.js';
 import { ignore } from '../../helpers/waiting.js';
 
 /** How many rotations a reader may fall behind. Each holds a descriptor. */
-const MOST_SUCCESSORS = 64;
+const MAX_SUCCESSORS = 64;
 
 /** The files that one path has named, oldest first. Each is opened as it appears, since it may soon be gone. */
 export class Rotation {
@@ -27,7 +27,7 @@ export class Rotation {
   /** Opens what the path names now, if that is new. */
   look(): Promise<void> {
     return this.#inTurn(async () => {
-      if (this.#closed || this.#files.length > MOST_SUCCESSORS) return;
+      if (this.#closed || this.#files.length > MAX_SUCCESSORS) return;
       const { stat, open } = fs().promises;
       const named = await stat(this.#path, { bigint: true }).catch(unlessMissing);
       if (!named?.isFile() || (await this.#holds(named))) return;

@@ -9,7 +9,7 @@ import { SCRATCH } from './socket-buffers.js';
 import type { Ending, Outcome } from './stream-reader.js';
 
 /** More than the system holds for a socket. It stops a peer that no longer reads, but still writes. */
-const MOST_READS = 512;
+const MAX_READS = 512;
 
 /** Returns a function that corrects what Node reports as the end of this socket's input. */
 export function trueEnding(socket: Socket): (reported: Outcome) => Ending {
@@ -32,7 +32,7 @@ function readRest(socket: Socket, reported: Outcome): Ending {
     (socketsHaveDescriptors() ? (socket as { _handle?: { fd?: number } })._handle?.fd : undefined) ?? -1;
   const rest: Buffer[] = [];
   try {
-    while (fd >= 0 && rest.length < MOST_READS) {
+    while (fd >= 0 && rest.length < MAX_READS) {
       const count = fs().readSync(fd, SCRATCH, 0, SCRATCH.length, null);
       // The system tells of a reset once. If the write was told of none, the peer had ended in good order.
       if (count === 0) return { rest, outcome: wasReset(reported) ? reported : 'ended' };

@@ -10,7 +10,7 @@ import { StreamDriver } from './stream.js';
 
 const LINGER_MS = 10_000;
 /** Enough to empty the system's buffers. A peer that never stops must not hold up the close. */
-const MOST_DISCARD_ROUNDS = 32;
+const MAX_DISCARD_ROUNDS = 32;
 
 /** Between two immediates, the event loop has looked for input. */
 function afterPoll(): Promise<void> {
@@ -32,7 +32,7 @@ export class SocketDriver extends StreamDriver {
     const socket = this.#socket;
     if (socket.destroyed || socket.readableEnded) return void destroy();
     // The process may exit right after the close, so what has arrived by now is discarded first.
-    for (let round = 0, seen = -1; socket.bytesRead > seen && round < MOST_DISCARD_ROUNDS; round++) {
+    for (let round = 0, seen = -1; socket.bytesRead > seen && round < MAX_DISCARD_ROUNDS; round++) {
       seen = socket.bytesRead;
       await afterPoll();
     }

@@ -1,5 +1,5 @@
 import { ChannelError } from '../errors.js';
-import { MOST_GATHERED } from '../layers/contract.js';
+import { MAX_GATHERED } from '../layers/contract.js';
 
 /** Bounds what a layer delivers of its own accord. What it makes of new input is bounded by the reader's pace. */
 export class Deliveries {
@@ -11,7 +11,7 @@ export class Deliveries {
   admit(size: number, taken: number, unread: number): void {
     this.#size = taken === this.#taken ? Math.min(this.#size, unread) : 0;
     this.#taken = taken;
-    if (this.#size > MOST_GATHERED)
+    if (this.#size > MAX_GATHERED)
       throw new ChannelError('TOO_LARGE', 'more than 64 MiB that the layer has delivered is still unread');
     this.#size += size;
   }

@@ -13,8 +13,8 @@ import {
   broken,
   deadError,
   iteratorOf,
+  MAX_GATHERED,
   type Method,
-  MOST_GATHERED,
   notBytes,
   tooMuchToGather,
 } from '../layers/contract.js';
@@ -28,7 +28,7 @@ import { Deliveries } from './deliveries.js';
 import { mostReturning, usedOutput } from './ledger.js';
 import { type Flow, isWait, Level } from './level.js';
 import { RawInput } from './raw-input.js';
-import { LARGEST_CHUNK, TakenInput } from './taken-input.js';
+import { MAX_CHUNK, TakenInput } from './taken-input.js';
 
 type State = 'fresh' | 'reading' | 'drained' | 'cleared' | 'ending' | 'self-ended' | 'failed';
 
@@ -195,7 +195,7 @@ export class LayerInput extends Level {
       if (layer.dead) this.fail(deadError());
       else this.#drain(reason);
       // A close wants none of the output, but a generator does nothing until it is asked for some.
-      const whole = yield* this.gather(reason === 'pop' ? queue.length + MOST_GATHERED : queue.length);
+      const whole = yield* this.gather(reason === 'pop' ? queue.length + MAX_GATHERED : queue.length);
       yield* this.abandon();
       if (!whole && reason === 'pop') throw layer.blame(tooMuchToGather(), 'drain');
     }
@@ -295,7 +295,7 @@ export class LayerInput extends Level {
       if (this.#scheduler.pauses > 0) return 'busy';
       if (flow !== 'more') return this.#drain('end') ? 'more' : this.#atEnd(flow);
     }
-    const chunk = below.queue.take(Math.min(below.queue.available, this.#allowance ?? LARGEST_CHUNK));
+    const chunk = below.queue.take(Math.min(below.queue.available, this.#allowance ?? MAX_CHUNK));
     this.#scheduler.work += costOf(chunk.length);
     this.#allowance = undefined;
     this.#state = 'reading';
@@ -320,7 +320,7 @@ export class LayerInput extends Level {
     if (typeof answer !== 'number' || !Number.isInteger(answer)) {
       throw broken(`limit returned ${typeof answer === 'number' ? answer : kindOf(answer)}, not an integer`);
     }
-    this.#allowance = answer < 0 ? LARGEST_CHUNK : Math.min(answer, LARGEST_CHUNK);
+    this.#allowance = answer < 0 ? MAX_CHUNK : Math.min(answer, MAX_CHUNK);
     this.call.end();
   }
 

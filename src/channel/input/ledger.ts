@@ -1,7 +1,7 @@
 // The one account of read-ahead: output of a level that the reader has not reached. It lies in the level's own queue,
 // or has already climbed into reversible levels above. What any other level has taken counts as used.
 import type { Level } from './level.js';
-import { MOST_GIVEN_BACK } from './taken-input.js';
+import { MAX_GIVEN_BACK } from './taken-input.js';
 
 /** How far the lowest of these levels is ahead of the reader. It is exact if `firstInexact` finds nothing. */
 export function totalAhead(levels: readonly Level[]): number {
@@ -37,12 +37,12 @@ export function usedOutput(level: Level): number {
 export function mostReturning(level: Level): number {
   let most = level.queue.length + lent(level);
   for (let above = level.above; above; above = above.above)
-    most += above.queue.length + MOST_GIVEN_BACK + lent(above);
+    most += above.queue.length + MAX_GIVEN_BACK + lent(above);
   return most;
 }
 
 function lent(level: Level): number {
-  return (level.framing?.borrowed ?? 0) + (level.lends ? MOST_GIVEN_BACK : 0);
+  return (level.framing?.borrowed ?? 0) + (level.lends ? MAX_GIVEN_BACK : 0);
 }
 
 function ahead(level: Level, from: 'ownFrom' | 'exactFrom'): number {

@@ -2,7 +2,7 @@ import { costOf } from '../order/pacing.js';
 import type { Scheduler } from '../order/scheduler.js';
 import type { LayerInput } from './layer-input.js';
 import { type Flow, isWait, type Level } from './level.js';
-import { LARGEST_CHUNK } from './taken-input.js';
+import { MAX_CHUNK } from './taken-input.js';
 
 /**
  * Pulls on the top of a stack. Usually every layer is just waiting for a chunk, and then one chunk climbs
@@ -26,13 +26,13 @@ export function pull(top: Level, inputs: readonly LayerInput[], scheduler: Sched
   // The end of input is for each layer in turn to deal with.
   if (flow !== 'more') return top.pull();
 
-  let chunk: Buffer | undefined = queue.take(Math.min(queue.available, LARGEST_CHUNK));
+  let chunk: Buffer | undefined = queue.take(Math.min(queue.available, MAX_CHUNK));
   scheduler.work += costOf(chunk.length) * (count - first);
   for (let index = first; ; ) {
     const input = inputs[index] as LayerInput;
     chunk = input.read(chunk);
     if (chunk === undefined) return 'more';
-    if (++index === count || scheduler.pauses > 0 || chunk.length > LARGEST_CHUNK || input.queue.length > 0) {
+    if (++index === count || scheduler.pauses > 0 || chunk.length > MAX_CHUNK || input.queue.length > 0) {
       input.queue.push(chunk);
       return 'more';
     }

@@ -4,7 +4,7 @@ import { ChannelError } from '../errors.js';
 import type { Life } from '../order/life.js';
 import type { Scheduler } from '../order/scheduler.js';
 import { isWait, type Level } from './level.js';
-import { LARGEST_CHUNK, MOST_GIVEN_BACK } from './taken-input.js';
+import { MAX_CHUNK, MAX_GIVEN_BACK } from './taken-input.js';
 import type { WayUp } from './way-up.js';
 
 /** Lets a layer read from below by itself, for the time of one push or pop. No reader pulls meanwhile. */
@@ -81,8 +81,8 @@ export class Receiver {
 
   #take(): Buffer {
     const { queue } = this.#source;
-    const chunk = queue.take(Math.min(queue.available, LARGEST_CHUNK));
-    this.#recent.keepLast(MOST_GIVEN_BACK);
+    const chunk = queue.take(Math.min(queue.available, MAX_CHUNK));
+    this.#recent.keepLast(MAX_GIVEN_BACK);
     this.#recent.push(chunk);
     return chunk;
   }

@@ -2,11 +2,11 @@ import { EMPTY, MIB } from '../../helpers/bytes.js';
 import { ByteQueue } from '../bytes/byte-queue.js';
 import { broken } from '../layers/contract.js';
 
-const MOST_IDLE_CALLS = 100;
+const MAX_IDLE_CALLS = 100;
 /** The most input that a layer can give back after it has taken it. */
-export const MOST_GIVEN_BACK: number = MIB;
+export const MAX_GIVEN_BACK: number = MIB;
 /** The most that one `read` is given, so that what it leaves unused can always go back. */
-export const LARGEST_CHUNK: number = MOST_GIVEN_BACK / 4;
+export const MAX_CHUNK: number = MAX_GIVEN_BACK / 4;
 
 /** Keeps track of what a layer has taken, so that a failure loses as little as it can. */
 export class TakenInput {
@@ -26,7 +26,7 @@ export class TakenInput {
 
   /** Checks a layer's claim that it has not used the last bytes that it took. */
   checkUnused(unused: Buffer): Buffer {
-    const most = Math.min(this.total + this.chunk.length, MOST_GIVEN_BACK);
+    const most = Math.min(this.total + this.chunk.length, MAX_GIVEN_BACK);
     if (unused.length <= most) return unused;
     throw broken(`endInput gives back ${unused.length} bytes, but at most ${most} can be`);
   }
@@ -47,8 +47,7 @@ export class TakenInput {
   /** A layer that takes nothing and makes nothing would be called with the same bytes for ever. */
   checkProgress(): void {
     if (this.made > 0 || this.chunk.length > 0) this.#idleCalls = 0;
-    else if (++this.#idleCalls > MOST_IDLE_CALLS)
-      throw broken('read keeps putting back all that it is given');
+    else if (++this.#idleCalls > MAX_IDLE_CALLS) throw broken('read keeps putting back all that it is given');
   }
 
   /** Output has come by another way than a method's result, so not all input could be given back after a failure. */
@@ -70,7 +69,7 @@ export class TakenInput {
     const kept = chunk.length - (this.unused?.length ?? 0);
     this.total += kept;
     this.#silent = this.made > 0 ? 0 : this.#silent + kept;
-    if (this.made > 0 || this.#silent > MOST_GIVEN_BACK || this.unused) this.#everything = undefined;
+    if (this.made > 0 || this.#silent > MAX_GIVEN_BACK || this.unused) this.#everything = undefined;
     this.#everything?.push(chunk);
     this.#endCall();
   }

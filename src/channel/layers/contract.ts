@@ -18,7 +18,7 @@ export type Method = (typeof METHODS)[number];
 export type AnyIterator = Iterator<unknown> | AsyncIterator<unknown>;
 
 /** The most output of an iterable that a pop will hold. */
-export const MOST_GATHERED: number = 64 * MIB;
+export const MAX_GATHERED: number = 64 * MIB;
 
 export function nameOf(target: LifeCycle & { readonly kind?: string }): string {
   return target.name ?? target.kind ?? 'transform';

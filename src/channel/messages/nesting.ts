@@ -3,7 +3,7 @@
 import { runInNewContext } from 'node:vm';
 import { ChannelError } from '../errors.js';
 
-const MOST_NESTED_CALLS = 2000;
+const MAX_NESTED_CALLS = 2000;
 /** Few enough that the stack holds them on top of the limit, and enough that counting costs little. */
 export const STEPS_PER_COUNT = 512;
 
@@ -29,8 +29,8 @@ export function checkNesting(outer: AnyFunction, inner: AnyFunction): void {
   framesBelow ??= runInNewContext(FRAME_COUNTER) as (call: AnyFunction) => number;
   const frames = framesBelow(inner);
   // Each call shows twice: as itself, and as the `next` that runs it.
-  if (frames > 2 * MOST_NESTED_CALLS && frames - framesBelow(outer) > 2 * MOST_NESTED_CALLS + 4)
-    throw new ChannelError('TOO_LARGE', `a message is nested over ${MOST_NESTED_CALLS} calls deep`);
+  if (frames > 2 * MAX_NESTED_CALLS && frames - framesBelow(outer) > 2 * MAX_NESTED_CALLS + 4)
+    throw new ChannelError('TOO_LARGE', `a message is nested over ${MAX_NESTED_CALLS} calls deep`);
 }
 
 /** What a parser's error means. A small stack, or a parser that takes no steps, overflows before the limit. */

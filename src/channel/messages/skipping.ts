@@ -1,4 +1,4 @@
-// holding ──more than MOST_HELD is passed over──▶ dropping    From then on, the skip cannot be undone.
+// holding ──more than MAX_HELD is passed over──▶ dropping    From then on, the skip cannot be undone.
 import { MIB } from '../../helpers/bytes.js';
 import type { ByteQueue } from '../bytes/byte-queue.js';
 import type { Cursor } from '../bytes/cursor.js';
@@ -10,7 +10,7 @@ import type { Parser } from '../types.js';
 import { ParserRun } from './parser-run.js';
 
 /** Up to here a skip is like any read: if it is aborted or fails, it has consumed nothing. */
-const MOST_HELD = MIB;
+const MAX_HELD = MIB;
 
 /** Gets past whatever a parser reads, in bounded memory. */
 export class Skip {
@@ -55,7 +55,7 @@ export class Skip {
   }
 
   #dropIfLarge(queue: ByteQueue, taken: number): boolean {
-    if (taken > MOST_HELD) this.state = 'dropping';
+    if (taken > MAX_HELD) this.state = 'dropping';
     if (this.state === 'dropping') queue.skip(taken);
     return this.state === 'dropping';
   }

@@ -1,7 +1,7 @@
 // What a parser can ask for. Each attempt takes its bytes and returns a value, or returns undefined for "not yet".
 // No attempt may depend on a byte beyond the room that is left, or its outcome would depend on the chunking.
 import { Buffer } from 'node:buffer';
-import { LONGEST_VARINT, layoutOf } from '../bytes/numbers.js';
+import { layoutOf, MAX_VARINT } from '../bytes/numbers.js';
 import { ChannelError } from '../errors.js';
 import { broken } from '../layers/contract.js';
 import type { FrameInput, NumberFormat } from '../types.js';
@@ -108,8 +108,7 @@ export function until(source: Source, { argument: delimiter }: ParserStep<Buffer
 export function number(source: Source, step: ParserStep<NumberFormat>): number | bigint | undefined {
   const format = step.argument;
   const { input, room } = source;
-  if (room < LONGEST_VARINT && (layoutOf(format)?.size ?? leastVarintSize(input)) > room)
-    throw source.tooLarge();
+  if (room < MAX_VARINT && (layoutOf(format)?.size ?? leastVarintSize(input)) > room) throw source.tooLarge();
   return input.takeNumber(format);
 }
 
@@ -135,7 +134,7 @@ export function skipUntil(source: Source, { argument: delimiter }: ParserStep<Bu
 
 function leastVarintSize(input: FrameInput): number {
   let size = 1;
-  while (size < LONGEST_VARINT && (input.at(size - 1) ?? 0) >= 0x80) size++;
+  while (size < MAX_VARINT && (input.at(size - 1) ?? 0) >= 0x80) size++;
   return size;
 }
 

@@ -6,10 +6,10 @@ import { EMPTY } from '../../helpers/bytes.js';
 /** A batch of this size is full. What is added to one must be smaller. */
 export const FULL: number = 64 * 1024;
 /** A longer string gains nothing by being joined. */
-export const LONGEST_JOINED: number = 2048;
+export const MAX_JOINED: number = 2048;
 /** So much text is encoded at once. At three bytes a character it still fits beside an almost full batch. */
-const MOST_TEXT = 8 * 1024;
-const LEAST_ROOM = 256;
+const MAX_TEXT = 8 * 1024;
+const MIN_ROOM = 256;
 
 /** Fresh memory costs more than filling it, so the room of a full batch that has been handed on serves again. */
 let spareRoom: Buffer | undefined;
@@ -19,7 +19,7 @@ export class Batch {
   #filled = 0;
   #text = '';
   /** The next batch is likely to be as large as the last. */
-  #likelySize = LEAST_ROOM;
+  #likelySize = MIN_ROOM;
   #lastFull: { readonly bytes: Buffer; readonly room: Buffer } | undefined;
 
   /** Text that is not yet encoded counts one byte for each character. */
@@ -36,7 +36,7 @@ export class Batch {
 
   addText(text: string): void {
     this.#text += text;
-    if (this.#text.length >= MOST_TEXT) this.#encode();
+    if (this.#text.length >= MAX_TEXT) this.#encode();
   }
 
   take(): Buffer {
@@ -49,7 +49,7 @@ export class Batch {
     if (this.#text !== '') this.#encode();
     const bytes = this.#room.subarray(0, this.#filled);
     if (this.#room.length >= 2 * FULL) this.#lastFull = { bytes, room: this.#room };
-    this.#likelySize = Math.max(this.#filled, LEAST_ROOM);
+    this.#likelySize = Math.max(this.#filled, MIN_ROOM);
     this.clear();
     return bytes;
   }

@@ -2,7 +2,7 @@ import { Buffer } from 'node:buffer';
 import { isBytes, toBuffer } from '../../helpers/bytes.js';
 import { hasCode } from '../../helpers/errors.js';
 import { isPromise } from '../../helpers/waiting.js';
-import { type AnyIterator, checkLength, iteratorOf, MOST_GATHERED, notBytes } from '../layers/contract.js';
+import { type AnyIterator, checkLength, iteratorOf, MAX_GATHERED, notBytes } from '../layers/contract.js';
 import type { PushedLayer } from '../layers/pushed-layer.js';
 import { nextTurn, spend, UNITS_PER_LOOK } from '../order/pacing.js';
 import type { Scheduler } from '../order/scheduler.js';
@@ -100,7 +100,7 @@ export class Descent {
 
   /** Lets iterables run on, up to what a pop may gather, while `task` runs. */
   *withoutWaitingForRoom(task: Task): Task {
-    this.#ceiling = this.#sink.backlog + MOST_GATHERED;
+    this.#ceiling = this.#sink.backlog + MAX_GATHERED;
     this.stalled = false;
     this.#scheduler.progress.notify();
     yield* task;

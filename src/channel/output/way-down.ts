@@ -9,7 +9,7 @@ import { costOf, pacedWait } from '../order/pacing.js';
 import type { Scheduler } from '../order/scheduler.js';
 import { DONE, eachInTurn, type Task } from '../order/task.js';
 import type { Bytes, SendOptions, Transform } from '../types.js';
-import { LONGEST_JOINED } from './batch.js';
+import { MAX_JOINED } from './batch.js';
 import { Descent, type Entry } from './descent.js';
 import { HIGH_WATER, type Sink } from './sink.js';
 
@@ -82,7 +82,7 @@ export class WayDown {
 
   /** The same for text or bytes. A short string that meets no layer is left to be encoded with others. */
   writeAny(entry: Entry, data: Bytes): Promise<void> {
-    const joins = !entry && typeof data === 'string' && data.length > 0 && data.length <= LONGEST_JOINED;
+    const joins = !entry && typeof data === 'string' && data.length > 0 && data.length <= MAX_JOINED;
     if (!joins || !this.lane.idle || this.#position.mustAlign) return this.write(entry, toBuffer(data));
     this.sink.writeText(data);
     return pacedWait(this.sink.room(), 1);

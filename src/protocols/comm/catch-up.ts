@@ -8,7 +8,7 @@ export const PROBE_ID = 'closing';
  * Tcl stops reading at the first buffer of 4,096 bytes that is not full, before it can meet the end of input.
  * The margin is for the hello and for nudges.
  */
-const MOST_BYTES_UNPROBED = 2900;
+const MAX_BYTES_UNPROBED = 2900;
 
 export interface Ways {
   /** The socket, if we are a client that prefers version 3 and our bytes reach it as they are. */
@@ -83,6 +83,6 @@ export class CatchUp {
     if (this.#atRisk !== 'posts' || !socket || !(await this.#greeted.promise)) return false;
     // Posts that Tcl buffered along with the hello need a short read after them too.
     await this.#ways.nudge();
-    return socket.bytesWritten - this.#knownRead <= MOST_BYTES_UNPROBED;
+    return socket.bytesWritten - this.#knownRead <= MAX_BYTES_UNPROBED;
   }
 }

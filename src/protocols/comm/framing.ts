@@ -6,7 +6,7 @@ import { escapeTextAndPairs, quoteElement } from '../tcl/quote.js';
 import { decodeTclUtf8 } from '../tcl/utf8.js';
 
 /** Room for a message's braces and the whitespace before it. */
-const MOST_OVERHEAD = 64 * 1024;
+const MAX_OVERHEAD = 64 * 1024;
 const SURROGATE = /[\ud800-\udfff]/;
 
 /**
@@ -48,7 +48,7 @@ export function commFraming(options: FramingOptions = {}): Framing<string[]> {
   return {
     kind: 'framing',
     name: 'comm',
-    maxSize: maxSize + MOST_OVERHEAD,
+    maxSize: maxSize + MAX_OVERHEAD,
     ...exclusive(),
     read,
     drain,

@@ -8,7 +8,7 @@ import { parseList } from '../tcl/parse.js';
 
 export type CommVersion = 3 | 2;
 const VERSIONS: readonly string[] = ['3', '2'];
-const LONGEST_HELLO = 4096;
+const MAX_HELLO = 4096;
 
 export function checkVersions(versions: readonly CommVersion[] = [3, 2]): readonly CommVersion[] {
   if (versions.length === 0 || !versions.every((version) => VERSIONS.includes(String(version)))) {
@@ -49,7 +49,7 @@ export async function answerHello(channel: Channel, signal: AbortSignal): Promis
 
 async function readHello(channel: Channel, signal: AbortSignal): Promise<{ offered: string[]; id: string }> {
   try {
-    const line = await channel.readLine({ maxSize: LONGEST_HELLO, signal });
+    const line = await channel.readLine({ maxSize: MAX_HELLO, signal });
     if (line === null) throw new ChannelError('CLOSED', 'the client left before its hello');
     const [versions = '', id = '0'] = parseList(line);
     return { offered: parseList(versions), id };

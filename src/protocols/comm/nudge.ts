@@ -7,7 +7,7 @@ export const NUDGE: string[] = [];
 /** The size of Tcl's buffer, and so of the first piece of a long message. */
 const TCL_PIECE = 4096;
 /** Bounds the whitespace between two of our messages. */
-const MOST_IN_A_ROW = 1024;
+const MAX_IN_A_ROW = 1024;
 const FIRST_LETTER_OF_ASYNC = 0x61;
 
 /**
@@ -24,7 +24,7 @@ export function withNudges(
   let inARow = 0;
 
   function nudgeIfStillDue(): void {
-    if (!unacknowledged || inARow === MOST_IN_A_ROW) return;
+    if (!unacknowledged || inARow === MAX_IN_A_ROW) return;
     unacknowledged = false;
     inARow++;
     nudge();

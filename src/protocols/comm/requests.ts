@@ -22,12 +22,12 @@ export interface Service {
 }
 
 /** Characters of replies that the peer has not taken, past which no further handler starts. */
-const MOST_UNSENT = 1024 * 1024;
+const MAX_UNSENT = 1024 * 1024;
 /** The weight of waiting requests past which reading stops. */
-const MOST_WAITING = 16 * 1024 * 1024;
+const MAX_WAITING = 16 * 1024 * 1024;
 const WEIGHT_OF_A_REQUEST = 256;
 /** A handler that calls the peer lends its place, since the answer may hang on a further request. */
-const MOST_LENT = 65_536;
+const MAX_LENT = 65_536;
 
 /**
  * The peer's requests, started in the order they came. While they wait here, reading goes on: if it
@@ -54,7 +54,7 @@ export class Requests {
     this.#queue.push(request);
     this.#waiting += weigh(request);
     this.resume();
-    return this.#waiting > MOST_WAITING ? this.#room() : undefined;
+    return this.#waiting > MAX_WAITING ? this.#room() : undefined;
   }
 
   get hasWaiting(): boolean {
@@ -86,8 +86,8 @@ export class Requests {
   }
 
   #mayStart(): boolean {
-    const lent = Math.min(this.#service.pendingCalls(), MOST_LENT);
-    return this.#unsent < MOST_UNSENT && this.#running < this.#settings.maxConcurrent + lent;
+    const lent = Math.min(this.#service.pendingCalls(), MAX_LENT);
+    return this.#unsent < MAX_UNSENT && this.#running < this.#settings.maxConcurrent + lent;
   }
 
   #room(): Promise<void> {
@@ -101,7 +101,7 @@ export class Requests {
       this.#onProgress = (): void => {
         clearTimeout(timer);
         this.#onProgress = undefined;
-        resolve(this.#waiting > MOST_WAITING ? this.#room() : undefined);
+        resolve(this.#waiting > MAX_WAITING ? this.#room() : undefined);
       };
     });
   }

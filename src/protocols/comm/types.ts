@@ -1,7 +1,7 @@
 import type { FramingOptions, ProtocolOptions, WaitOptions } from '../../channel/index.js';
 import { messageOf } from '../../helpers/errors.js';
 import { checkInteger, checkMaxSize } from '../../helpers/options.js';
-import { LONGEST_TIMER_MS } from '../../helpers/waiting.js';
+import { MAX_TIMER_MS } from '../../helpers/waiting.js';
 import type { TclArgument } from '../tcl/format.js';
 import type { Interpreter } from '../tcl/interpreter.js';
 import type { TclValue } from '../tcl/value.js';
@@ -58,8 +58,8 @@ export function settingsOf(options: CommOptions): Settings {
     probe,
     maxSize: checkMaxSize(options.maxSize),
     maxConcurrent: checkInteger('maxConcurrent', options.maxConcurrent ?? 1024, 1),
-    lingerMs: checkInteger('lingerMs', options.lingerMs ?? 1000, 0, LONGEST_TIMER_MS),
-    stallTimeoutMs: checkInteger('stallTimeoutMs', options.stallTimeoutMs ?? 30_000, 1, LONGEST_TIMER_MS),
+    lingerMs: checkInteger('lingerMs', options.lingerMs ?? 1000, 0, MAX_TIMER_MS),
+    stallTimeoutMs: checkInteger('stallTimeoutMs', options.stallTimeoutMs ?? 30_000, 1, MAX_TIMER_MS),
     onError(error: unknown): void {
       try {
         (options.onError ?? warn)(error);

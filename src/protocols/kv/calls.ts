@@ -21,7 +21,7 @@ import type { KvRecord } from './record.js';
 import type { ResultStore, TclResult } from './result.js';
 
 /** The most that is sent behind the running call. It must fit a pipe, or an interrupt could not get through. */
-const MOST_AHEAD = 32 * 1024;
+const MAX_AHEAD = 32 * 1024;
 const FIRST_RETRY_MS = 20;
 
 /** The calls of one depth: the program's own, or those of an exposed function for which Tcl waits. */
@@ -253,7 +253,7 @@ export class CallQueue implements Listener {
     if (!running) return true;
     // A call that can be aborted stays here until its turn, so that an abort can still keep it from running.
     if (!this.#options.pipelines || level !== this.#base || call.options.signal) return false;
-    return level.sentSize - running.size + call.size <= MOST_AHEAD;
+    return level.sentSize - running.size + call.size <= MAX_AHEAD;
   }
 
   #sendCall(call: Call, level: Level): void {

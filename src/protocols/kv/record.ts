@@ -11,7 +11,7 @@ const COMMON = ['0', 'PyProcedureCall', 'TclProcedureResult'];
 const ENCODED = new Map(COMMON.map((value) => [value, btoa(value)]));
 const DECODED = new Map(COMMON.map((value) => [btoa(value), value]));
 /** A look-up would read all of a long value. */
-const LONGEST_COMMON = 24;
+const MAX_COMMON = 24;
 
 /** Keys and base64 values on alternate lines, with no line end after the last value. */
 export function formatRecord(record: KvRecord, maxSize: number): string {
@@ -60,7 +60,7 @@ function checkKey(key: string): void {
 
 function encodeValue(key: string, value: unknown): string {
   if (typeof value !== 'string') throw badValue(key, `must be a string, not ${typeof value}`);
-  const common = value.length <= LONGEST_COMMON && ENCODED.get(value);
+  const common = value.length <= MAX_COMMON && ENCODED.get(value);
   if (common) return common;
   if (LONE_SURROGATE.test(value))
     throw badValue(key, 'holds half a surrogate pair, which UTF-8 cannot carry');
@@ -68,7 +68,7 @@ function encodeValue(key: string, value: unknown): string {
 }
 
 function decodeValue(key: string, base64: string): string {
-  const common = base64.length <= LONGEST_COMMON && DECODED.get(base64);
+  const common = base64.length <= MAX_COMMON && DECODED.get(base64);
   if (common) return common;
   const bytes = Buffer.from(base64, 'base64');
   // Node skips what it cannot decode, so only the way back shows that all of it was base64.

@@ -1,6 +1,6 @@
 import { ChannelError } from '../../channel/index.js';
 import { checkInteger, checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import { LONGEST_TIMER_MS } from '../../helpers/waiting.js';
+import { MAX_TIMER_MS } from '../../helpers/waiting.js';
 import type { LogEntry, ToolOptions, ToolOutput } from './options.js';
 
 /** The options that concern the client, checked and with their defaults. */
@@ -44,7 +44,7 @@ export function settingsOf(options: ToolOptions): Settings {
   return {
     log: log === true ? printEntry : log || undefined,
     output,
-    closeTimeoutMs: checkInteger('closeTimeoutMs', closeTimeoutMs, 0, LONGEST_TIMER_MS),
+    closeTimeoutMs: checkInteger('closeTimeoutMs', closeTimeoutMs, 0, MAX_TIMER_MS),
     maxSize: checkMaxSize(options.maxSize),
   };
 }

@@ -32,7 +32,7 @@ export interface SkillClientOptions extends WaitOptions, ProtocolOptions, Framin
 const BUSY = ['EAGAIN'];
 const RESTARTING = [...BUSY, 'ENOENT', 'ECONNREFUSED', 'ECONNRESET', 'CLOSED'];
 const RETRY_LIMIT_MS = 10_000;
-const LONGEST_PAUSE_MS = 50;
+const MAX_PAUSE_MS = 50;
 const OPTIONS = ['answers', 'keepFloats', 'onWarning', 'maxSize', 'prepare', 'reconnect', 'signal'];
 
 /**
@@ -101,7 +101,7 @@ async function retrying<T>(
   attempt: () => Promise<T>,
 ): Promise<T> {
   const deadline = performance.now() + RETRY_LIMIT_MS;
-  for (let pause = 1; ; pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
+  for (let pause = 1; ; pause = Math.min(pause * 2, MAX_PAUSE_MS)) {
     try {
       return await attempt();
     } catch (error) {

@@ -1,6 +1,6 @@
 import { ChannelError } from '../../channel/index.js';
 import { excerpt } from '../../helpers/errors.js';
-import { LONGEST_TIMER_MS } from '../../helpers/waiting.js';
+import { MAX_TIMER_MS } from '../../helpers/waiting.js';
 import type { Line } from './answer-lines.js';
 import { SkillError } from './errors.js';
 import { type Answerer, Exchange } from './exchange.js';
@@ -136,7 +136,7 @@ export class Dialogue implements Answerer {
   #mark(state: State, repeatMs = FIRST_REPEAT_MS): void {
     clearTimeout(this.#repeatTimer);
     this.#writeTagged(state, state.name === 'dropping' ? dropParts(this.#variable) : undefined);
-    const repeat = (): void => this.#mark(state, Math.min(repeatMs * 2, LONGEST_TIMER_MS));
+    const repeat = (): void => this.#mark(state, Math.min(repeatMs * 2, MAX_TIMER_MS));
     this.#repeatTimer = setTimeout(repeat, repeatMs).unref();
   }
 

@@ -35,7 +35,7 @@ interface Question {
 /** Lets a question asked just as another timed out still get its turn, if that one is only a little late. */
 const GRACE_MS = 1000;
 /** Most overdue answers are only late, and need no chasing. */
-const PATIENCE_MS = 2000;
+const PEER_TIMEOUT_MS = 2000;
 
 /**
  * Pairs questions with answers. The protocol has no request ids, so only one question is ever out,
@@ -160,7 +160,7 @@ export class Exchange {
   #limitWait(): void {
     const next = this.#queue.first;
     if (!next) return;
-    this.#chaseTimer ??= setTimeout(this.#chase, PATIENCE_MS);
+    this.#chaseTimer ??= setTimeout(this.#chase, PEER_TIMEOUT_MS);
     if (this.#state !== 'overdue' || this.#timeoutMs === 0) return;
     const deadline = next.askedAt + this.#timeoutMs + GRACE_MS;
     this.#timer = setTimeout(this.#onTimeout, Math.max(deadline - performance.now(), 1));
@@ -170,6 +170,6 @@ export class Exchange {
     this.#chaseTimer = undefined;
     if (!this.#queue.first) return;
     if (this.#state === 'overdue' || this.#out?.asker.mayHaveLeft?.()) this.#answerer.chase?.();
-    else this.#chaseTimer = setTimeout(this.#chase, PATIENCE_MS);
+    else this.#chaseTimer = setTimeout(this.#chase, PEER_TIMEOUT_MS);
   };
 }

@@ -17,7 +17,7 @@ export interface SkillFramingOptions extends FramingOptions {
 type Header = Pick<FrameInput, 'length' | 'at'>;
 
 const HEADER_SIZE = 10;
-const LARGEST_COUNT = 10 ** HEADER_SIZE - 1;
+const MAX_COUNT = 10 ** HEADER_SIZE - 1;
 const SPACE = 0x20;
 const ZERO = 0x30;
 
@@ -31,7 +31,7 @@ const ZERO = 0x30;
  */
 export function skillFraming(options: SkillFramingOptions = {}): Framing<string> {
   warnOfUnknown('skillFraming', options, ['maxSize', 'padding']);
-  const maxSize = Math.min(checkMaxSize(options.maxSize), LARGEST_COUNT);
+  const maxSize = Math.min(checkMaxSize(options.maxSize), MAX_COUNT);
   const { padding = 'zeros' } = options;
   if (padding !== 'zeros' && padding !== 'spaces') {
     throw new RangeError(`padding must be 'zeros' or 'spaces', not ${String(padding)}`);

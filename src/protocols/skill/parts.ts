@@ -4,13 +4,13 @@ import { encode } from './values.js';
  * The script evaluates each piece of input as it arrives, and a piece can be as small as 4,096 bytes.
  * A line stays below that by the room for a few markers, which may be read in one piece with it.
  */
-const LONGEST_LINE = 3800;
+const MAX_LINE = 3800;
 /** What a line has besides its part: the variable's name twice, a tag, and some syntax. */
-const LONGEST_PART = LONGEST_LINE - 120;
+const MAX_PART = MAX_LINE - 120;
 
 /** Whether the script is sure to read the question in one piece. */
 export function fitsInOneLine(question: string): boolean {
-  return question.length * 3 < LONGEST_LINE || Buffer.byteLength(question) < LONGEST_LINE;
+  return question.length * 3 < MAX_LINE || Buffer.byteLength(question) < MAX_LINE;
 }
 
 /**
@@ -36,13 +36,13 @@ export function dropParts(variable: string): string {
 }
 
 function partAt(question: string, start: number): { literal: string; end: number } {
-  for (let length = LONGEST_PART - 2; ; ) {
+  for (let length = MAX_PART - 2; ; ) {
     let end = Math.min(start + length, question.length);
     const splitsPair = (question.codePointAt(end - 1) as number) > 0xffff;
     if (splitsPair) end--;
     const literal = encode(question.slice(start, end));
-    if (literal.length <= LONGEST_PART) return { literal, end };
+    if (literal.length <= MAX_PART) return { literal, end };
     // Escapes took room. Aiming a little low saves a third try.
-    length = Math.floor((0.97 * (end - start) * LONGEST_PART) / literal.length);
+    length = Math.floor((0.97 * (end - start) * MAX_PART) / literal.length);
   }
 }

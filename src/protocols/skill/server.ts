@@ -35,7 +35,7 @@ export interface SkillServer extends Server {
   readonly ended: Promise<void>;
 }
 
-const LONGEST_TIMEOUT_MS = 24 * 24 * 60 * 60 * 1000;
+const MAX_TIMEOUT_MS = 24 * 24 * 60 * 60 * 1000;
 const OPTIONS = ['timeoutMs', 'single', 'notify', 'mode', 'maxSize', 'prepare', 'onError'];
 
 /** Relays the clients' questions to `skill`, which is normally `openStdio()`. The server closes it in the end. */
@@ -143,7 +143,7 @@ function clientFraming(maxSize: number): Framing<string> {
 
 function checkTimeout(timeoutMs = 60_000): number {
   if (timeoutMs === Number.POSITIVE_INFINITY) return 0;
-  if (typeof timeoutMs === 'number' && timeoutMs >= 0 && timeoutMs <= LONGEST_TIMEOUT_MS) return timeoutMs;
+  if (typeof timeoutMs === 'number' && timeoutMs >= 0 && timeoutMs <= MAX_TIMEOUT_MS) return timeoutMs;
   throw new RangeError(`the timeout must be from 0 ms to 24 days, or Infinity, not ${String(timeoutMs)}`);
 }
 

@@ -66,7 +66,7 @@ class Base64Encoder implements Encoder {
 /** Below this many bytes, the calls into Node cost more than the loop. */
 const WORTH_A_NATIVE_CALL = 256;
 /** White space inside a group is kept for a pop, but not without end. */
-const LONGEST_HELD = 256;
+const MAX_HELD = 256;
 
 class Base64Decoder implements Decoder {
   /** An incomplete group of four. */
@@ -145,7 +145,7 @@ class Base64Decoder implements Decoder {
 
   #hold(data: Buffer, start: number): void {
     const group = tailOf(data, start);
-    this.held = group.length > LONGEST_HELD ? this.#withoutSpace(group) : group;
+    this.held = group.length > MAX_HELD ? this.#withoutSpace(group) : group;
   }
 
   #withoutSpace(data: Buffer): Buffer {

@@ -2,7 +2,7 @@
 // size ──a line with zero──▶ trailers ──an empty line──▶ ended
 import { ChannelError, locate } from '../../channel/index.js';
 import { excerpt } from '../../helpers/errors.js';
-import { fieldOf, MOST_FIELD_BYTES } from '../support/fields.js';
+import { fieldOf, MAX_FIELD_BYTES } from '../support/fields.js';
 import { unexpectedByte } from '../support/output.js';
 
 const LF = 0x0a;
@@ -53,9 +53,9 @@ export class ChunkedDecoder {
 
   #addToLine(byte: number): void {
     const line = this.#line;
-    if (line.length >= (this.state === 'trailers' ? this.#left : MOST_FIELD_BYTES)) {
+    if (line.length >= (this.state === 'trailers' ? this.#left : MAX_FIELD_BYTES)) {
       const what = this.state === 'trailers' ? 'the trailers are' : "a chunk's size line is";
-      this.#refuse('TOO_LARGE', `${what} over the limit of ${MOST_FIELD_BYTES} bytes`);
+      this.#refuse('TOO_LARGE', `${what} over the limit of ${MAX_FIELD_BYTES} bytes`);
     }
     if (this.#afterReturn !== (byte === LF))
       this.#unexpected(byte, 'breaks the rule that a line ends in CRLF');
@@ -82,7 +82,7 @@ export class ChunkedDecoder {
       this.#refuse('TOO_LARGE', `the chunk size ${excerpt(line)} is over 2 ** 53 - 1`);
     if (size === 0) this.#trailers.clear();
     this.state = size > 0 ? 'data' : 'trailers';
-    this.#left = size > 0 ? size : MOST_FIELD_BYTES;
+    this.#left = size > 0 ? size : MAX_FIELD_BYTES;
   }
 
   #addTrailer(line: string): void {

@@ -16,7 +16,7 @@ const DEFLATE = 8;
 const UNIX = 3;
 const HAS = { sum: 2, extra: 4, name: 8, comment: 16, unknown: 0xe0 };
 /** Of a longer name only the start is kept. */
-const LONGEST_NAME = 4096;
+const MAX_NAME = 4096;
 
 export function formatHeader({ name, mtime }: GzipHeader, level: number): Buffer {
   if (name !== undefined && (typeof name !== 'string' || name.includes('\0'))) {
@@ -78,7 +78,7 @@ class Fields {
   *text(): Parsing<string> {
     const bytes: number[] = [];
     for (let value = yield* this.byte(); value !== 0; value = yield* this.byte()) {
-      if (bytes.length < LONGEST_NAME) bytes.push(value);
+      if (bytes.length < MAX_NAME) bytes.push(value);
     }
     // The RFC says Latin-1, but the gzip program stores the name as the file system has it.
     const data = Buffer.from(bytes);

@@ -1,7 +1,7 @@
 // Headers and trailers, as RFC 9110 has them.
 
 /** For all the fields of one message. It is the limit of Node's own HTTP parser. */
-export const MOST_FIELD_BYTES: number = 16 * 1024;
+export const MAX_FIELD_BYTES: number = 16 * 1024;
 
 const FIELD = /^([\w!#$%&'*+.^`|~-]+):([\t -~\x80-\uffff]*)$/;
 

@@ -1,4 +1,4 @@
-// The differences from Tcl's tests of `chan push` that docs/tip-230.md lists and no other test shows.
+// The differences from Tcl's tests of `chan push` that docs/reference/tip-230.md lists and no other test shows.
 import { openMemory } from 'chanstack';
 import { tclTransform } from 'chanstack/kv';
 import { expect } from 'vitest';

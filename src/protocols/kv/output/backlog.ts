@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Deferred, deferred } from '../../../helpers/waiting.js';
 
 /** More than a pipe and its stream can hold. What comes after that much was printed later, as by a background job. */
-const MOST_HELD = 512 * 1024;
+const MAX_HELD = 512 * 1024;
 
 /** What the tool has printed, and our own stdout or stderr has not taken yet. Some of it may still be in a pipe. */
 export class Backlog {
@@ -54,7 +54,7 @@ export class Backlog {
 
   async #drain(askers: Deferred<void>): Promise<void> {
     this.#isChecking = true;
-    const limits = this.#sizes.map((size) => size + MOST_HELD);
+    const limits = this.#sizes.map((size) => size + MAX_HELD);
     let before: number[];
     do {
       before = [...this.#sizes];

@@ -15,8 +15,8 @@ const MARK_START = 0x1e;
 const LF = 0x0a;
 const PIECE = 'r';
 /** A letter, a number and CRLF. */
-const LONGEST_REST = 19;
-const LONGEST_PIECE = 4096;
+const MAX_REST = 19;
+const MAX_PIECE = 4096;
 
 /** What makes a mark differ from anything that the tool prints by chance. */
 export function newToken(): string {
@@ -70,13 +70,13 @@ export class MarkScanner {
     }
     const rest = at + prefix.length;
     const lineEnd = data.indexOf(LF, rest);
-    if ((lineEnd < 0 ? data.length : lineEnd) - rest > LONGEST_REST) return 'text';
+    if ((lineEnd < 0 ? data.length : lineEnd) - rest > MAX_REST) return 'text';
     if (lineEnd < 0) return 'incomplete';
     const kind = String.fromCharCode(data[rest] as number);
     const number = Number(data.toString('latin1', rest + 1, lineEnd));
     if (!Number.isInteger(number) || number < 0) return 'text';
     if (kind !== PIECE) return { kind, number, end: lineEnd + 1 };
-    if (number > LONGEST_PIECE) return 'text';
+    if (number > MAX_PIECE) return 'text';
     const end = lineEnd + number + 2;
     return end > data.length ? 'incomplete' : { kind, number, end };
   }

@@ -5,7 +5,7 @@ import { joined, tailOf } from '../../support/output.js';
 import { Damage, type Format, type Unpacker, type Work } from '../format.js';
 import { readTrailer } from './trailer.js';
 
-const LEAST_LIMIT = 2048;
+const MIN_LIMIT = 2048;
 
 /**
  * The way up: expands on demand, and takes no byte past the end of the compressed stream.
@@ -89,7 +89,7 @@ export class Expander {
       if (unpacker.ended) this.#endMember(unpacker);
       if (this.#state === 'after') return layer.endInput(data);
       if (!putBack(layer, data)) continue;
-      this.#limit = Math.max(LEAST_LIMIT, 2 * used);
+      this.#limit = Math.max(MIN_LIMIT, 2 * used);
       return;
     }
   }

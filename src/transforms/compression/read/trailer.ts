@@ -3,9 +3,9 @@ import type { Layer } from '../../../channel/index.js';
 import { MIB } from '../../../helpers/bytes.js';
 import type { Unpacker, Work } from '../format.js';
 
-const PATIENCE_MS = 10_000;
+const PEER_TIMEOUT_MS = 10_000;
 /** A stream could go on for ever with blocks that hold nothing. */
-const LONGEST_TRAILER = MIB;
+const MAX_TRAILER = MIB;
 
 /** Reads up to the end of the stream, and tells whether that came with no more payload. If not, it takes nothing. */
 export async function readTrailer(unpacker: Unpacker, layer: Layer): Promise<boolean> {
@@ -13,7 +13,7 @@ export async function readTrailer(unpacker: Unpacker, layer: Layer): Promise<boo
   const received: Buffer[] = [];
   let used = 0;
   try {
-    while (!unpacker.ended && !unpacker.resting && unpacker.taken - start < LONGEST_TRAILER) {
+    while (!unpacker.ended && !unpacker.resting && unpacker.taken - start < MAX_TRAILER) {
       const chunk = await receive(layer);
       if (!chunk) break;
       received.push(chunk);
@@ -32,7 +32,7 @@ export async function readTrailer(unpacker: Unpacker, layer: Layer): Promise<boo
 /** Null at the end of input, and after a long silence. */
 async function receive(layer: Layer): Promise<Buffer | null> {
   const silence = new AbortController();
-  const timer = setTimeout(() => silence.abort(), PATIENCE_MS);
+  const timer = setTimeout(() => silence.abort(), PEER_TIMEOUT_MS);
   try {
     return await layer.receive({ signal: silence.signal });
   } catch (error) {

@@ -8,7 +8,7 @@ import type { Ending, Format, Packer } from '../format.js';
 const BLOCK_SIZE = 256 * 1024;
 /** Between blocks each thread waits for this one, which itself has to wait for a core when they take them all. */
 const PARALLEL_BLOCK_SIZE = 1024 * 1024;
-const LEAST_ROOM = 1024;
+const MIN_ROOM = 1024;
 
 type Packed = Buffer | AsyncIterable<Buffer> | null;
 
@@ -69,7 +69,7 @@ export class Compressor {
     const needed = this.#filled + data.length;
     if (needed > this.#block.length) {
       const block = Buffer.allocUnsafeSlow(
-        Math.min(this.#blockSize, Math.max(LEAST_ROOM, 2 * this.#unflushed)),
+        Math.min(this.#blockSize, Math.max(MIN_ROOM, 2 * this.#unflushed)),
       );
       this.#block.copy(block, 0, 0, this.#filled);
       this.#block = block;
