@@ -1,5 +1,5 @@
 # The tool's side of chanstack/kv: evaluates the host's scripts, one at a time, and sends back how each ended.
-# docs/kv-protocol.md describes the messages. It loads no package, and keeps to what Tcl 8.5 and Tcl 9 both have.
+# docs/reference/tcl-tools-protocol.md describes the messages. It loads no package, and keeps to what Tcl 8.5 and Tcl 9 both have.
 #
 # It works alone. startTool puts its settings in front and the other files of this folder behind. Each of those
 # adds one ability, by replacing a procedure here or by handling one more class of message.

@@ -1,10 +1,11 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { root } from './support/files.js';
 
-const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)].map((page) => ({
+const manual = readdirSync(join(root, 'docs'), { recursive: true }).filter((name) => name.endsWith('.md'));
+const pages = ['README.md', ...manual.map((name) => `docs/${name}`)].map((page) => ({
   page,
   text: readFileSync(join(root, page), 'utf8'),
 }));
@@ -16,7 +17,10 @@ test('every TypeScript block in the manual type-checks as a module of its own', 
   for (const { page, text } of pages) {
     for (const block of text.matchAll(/^```ts\n(.*?)^```$/gms)) {
       const line = text.slice(0, block.index).split('\n').length;
-      writeFileSync(join(folder, `${basename(page, '.md')}-line-${line}.ts`), `${block[1]}\nexport {};\n`);
+      writeFileSync(
+        join(folder, `${page.replaceAll('/', '-')}-line-${line}.ts`),
+        `${block[1]}\nexport {};\n`,
+      );
     }
   }
   const compilerOptions = { noEmit: true, rootDir: '.' };

@@ -28,13 +28,15 @@ function runnerOf({ title, program }) {
     execFileSync(process.execPath, [path, ...args], { cwd, encoding: 'utf8', timeout: 25_000 });
 }
 
-const recipes = [...recipesOf('README.md'), ...recipesOf('docs/recipes.md')];
+const recipes = [...recipesOf('README.md'), ...recipesOf('docs/guide/recipes.md')];
 const [remote, kept] = ['A remote tool', 'A kept design'].map((name) =>
   recipes.find(({ title }) => title === name),
 );
 
 test('the README and every section of the recipes has a program with its output', () => {
-  expect(recipes.length).toBe(1 + readFileSync(join(root, 'docs/recipes.md'), 'utf8').match(/^## /gm).length);
+  expect(recipes.length).toBe(
+    1 + readFileSync(join(root, 'docs/guide/recipes.md'), 'utf8').match(/^## /gm).length,
+  );
 });
 
 test.each(recipes.filter((recipe) => recipe !== remote && recipe !== kept))(
