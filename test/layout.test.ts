@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { runNode } from './channel/support.js';
 import { root } from './support/files.js';
 
-const SHARED = ['helpers/', 'channel/index.js'];
+const SHARED = ['helpers/', 'platform/', 'channel/index.js'];
 const CORE = {
   bytes: [],
   order: [],
@@ -17,11 +17,18 @@ const CORE = {
 /** What each folder may import besides itself and Node's own modules. The first row that fits a file holds. */
 const ALLOWED = [
   ['helpers/', []],
+  ['platform/', ['helpers/']],
   ...Object.entries(CORE).map(([folder, known]) => [
     `channel/${folder}/`,
-    ['helpers/', 'channel/types.js', 'channel/errors.js', ...known.map((name) => `channel/${name}`)],
+    [
+      'helpers/',
+      'platform/',
+      'channel/types.js',
+      'channel/errors.js',
+      ...known.map((name) => `channel/${name}`),
+    ],
   ]),
-  ['channel/', ['helpers/']],
+  ['channel/', ['helpers/', 'platform/']],
   ['transforms/', SHARED],
   ...readdirSync(join(root, 'src/protocols')).map((name) => [
     `protocols/${name}`,
@@ -31,6 +38,7 @@ const ALLOWED = [
   ['adapters/streams/', [...SHARED, 'through2']],
   ['adapters/tls/', [...SHARED, 'adapters/streams/handshake.js']],
   ['adapters/threads/', SHARED],
+  ['trace/', [...SHARED, 'transforms/']],
   ['testing/', [...SHARED, 'transforms/']],
   ['cli/', ['']],
   ['index.ts', ['channel/', 'transforms/']],

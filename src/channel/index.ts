@@ -3,6 +3,7 @@ export { ByteQueue } from './bytes/byte-queue.js';
 export { Cursor, checkDelimiter, noDelimiter } from './bytes/cursor.js';
 export { encodeNumber, layoutOf, MAX_VARINT } from './bytes/numbers.js';
 export { channelOver, createChannel } from './channel.js';
+export { type AnyLayer, compose, partsOf } from './compose.js';
 export { type ChunkLoop, type CopyOptions, copy } from './copy.js';
 export * from './drivers/index.js';
 export { ChannelError, type ErrorCode, locate } from './errors.js';

@@ -273,6 +273,45 @@ export interface Channel<out Base = unknown> extends Mode, AsyncIterable<Buffer>
   abort(reason?: unknown): Promise<void>;
 }
 
+/** What {@link Channel.inspect} gives: plain data, with no payload. */
+export interface Snapshot {
+  state: 'open' | 'closing' | 'closed';
+  queuedBytes: number;
+  /** The base, and then each layer. */
+  stack: StageSnapshot[];
+  /** Unfinished calls, oldest first. 'layer' is a method that has not settled, and 'turn' an earlier call. */
+  waiting: { call: string; for: 'input' | 'room' | 'layer' | 'turn'; layer?: string }[];
+}
+
+/** The base or one layer, in a {@link Snapshot}. */
+export interface StageSnapshot {
+  name: string;
+  /** Bytes that it has handed up, read-ahead included. For a framing: the bytes of its messages on the wire. */
+  bytesRead: number;
+  /** Bytes that it was given to write. For a framing: the bytes of its messages on the wire. */
+  bytesWritten: number;
+  /** How many of `bytesRead` nobody has used yet. */
+  buffered: number;
+  /** It has a `flush`, and was written to since that last ran. */
+  unflushed: boolean;
+  error?: unknown;
+}
+
+/** One thing that has happened in a stack; see {@link Channel.trace}. */
+export interface TraceEvent {
+  /** Milliseconds since 1970, with a fraction. */
+  time: number;
+  /** 'read' is what a stage has handed up, and 'write' what it was given. */
+  type: 'read' | 'write' | 'push' | 'pop' | 'flush' | 'end' | 'error' | 'close';
+  /** The index in `Snapshot.stack`: 0 is the base. */
+  depth: number;
+  name: string;
+  /** Good only during the call. A framing has `message` instead. */
+  data?: Buffer;
+  message?: unknown;
+  error?: unknown;
+}
+
 /** A base channel. A missing `read` or `write` takes that direction away. */
 export interface Driver {
   /** The next chunk, or null at the end of input. Called only when a reader needs more, one call at a time. */

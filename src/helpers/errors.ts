@@ -14,3 +14,8 @@ export function excerpt(text: string): string {
 export function hasCode(error: unknown, code: string): boolean {
   return (error as { code?: unknown } | null | undefined)?.code === code;
 }
+
+/** Whether `error` says that the other end has gone. `moreCodes` mean the same to this caller. */
+export function isPeerGone(error: unknown, ...moreCodes: string[]): boolean {
+  return ['EPIPE', 'ECONNRESET', ...moreCodes].some((code) => hasCode(error, code));
+}
