@@ -10,7 +10,7 @@ const subcommands = new Map<string, Loader>([
   ['spy', () => import('./spy.js')],
   ['tcl', () => import('./tcl.js')],
   ['comm', () => import('./comm.js')],
-  ['skill', () => import('./skill.js')],
+  ['skill', () => import('./skill/command.js')],
   ['zeus', () => import('./zeus.js')],
 ]);
 

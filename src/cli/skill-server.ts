@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { createProgram, log, runProgram, withExamples } from './program.js';
-import { addressOf, runServer, type ServerFlags, withServerFlags } from './skill.js';
+import { addressOf, runServer, type ServerFlags, withServerFlags } from './skill/command.js';
 
 const LEVELS = ['DEBUG', 'INFO', 'WARNING', 'ERROR', 'CRITICAL', 'FATAL'];
 

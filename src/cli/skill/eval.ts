@@ -1,16 +1,16 @@
 import { text } from 'node:stream/consumers';
 import { isatty } from 'node:tty';
 import { inspect } from 'node:util';
-import { hasCode, messageOf } from '../helpers/errors.js';
+import { hasCode, messageOf } from '../../helpers/errors.js';
 import {
   connectSkill,
   type SkillAddress,
   type SkillClient,
   type SkillClientOptions,
-} from '../protocols/skill/index.js';
-import { escapeControls } from './display.js';
-import { log } from './program.js';
-import { millisecondsOf, withTimeout } from './timeout.js';
+} from '../../protocols/skill/index.js';
+import { escapeControls } from '../display.js';
+import { log } from '../program.js';
+import { millisecondsOf, withTimeout } from '../timeout.js';
 
 /** The flags of `skill eval`, besides the address. */
 export interface EvalFlags {
@@ -37,7 +37,7 @@ export async function evaluate(
 
 async function evaluateAtPrompt(address: SkillAddress, flags: EvalFlags): Promise<void> {
   millisecondsOf(flags.timeout);
-  const { prompt } = await import('./skill-prompt.js');
+  const { prompt } = await import('./prompt.js');
   let skill = await connectTo(address, { reconnect: true });
 
   async function print(code: string, signal: AbortSignal): Promise<void> {

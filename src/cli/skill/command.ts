@@ -1,11 +1,11 @@
 import { inspect } from 'node:util';
 import type { Command } from 'commander';
-import { checkInteger } from '../helpers/options.js';
-import type { SkillAddress, SkillServerOptions } from '../protocols/skill/index.js';
-import { log, untilSignalled, withExamples } from './program.js';
-import type { EvalFlags } from './skill-eval.js';
-import type { SetupFlags } from './skill-setup.js';
-import { millisecondsOf } from './timeout.js';
+import { checkInteger } from '../../helpers/options.js';
+import type { SkillAddress, SkillServerOptions } from '../../protocols/skill/index.js';
+import { log, untilSignalled, withExamples } from '../program.js';
+import { millisecondsOf } from '../timeout.js';
+import type { EvalFlags } from './eval.js';
+import type { SetupFlags } from './setup.js';
 
 interface AddressFlags {
   id?: string;
@@ -37,7 +37,7 @@ export function register(program: Command): void {
     .option('--path <path>', 'a Unix socket, in place of an id')
     .option('--timeout <seconds>', 'how long SKILL may take over a question (default: no limit)')
     .action(async (flags: AddressFlags & SetupFlags) =>
-      (await import('./skill-setup.js')).printSetup(addressOf(flags), flags),
+      (await import('./setup.js')).printSetup(addressOf(flags), flags),
     );
   withExamples(setup, 'chanstack skill setup >> ~/.cdsinit');
 
@@ -53,7 +53,7 @@ export function register(program: Command): void {
     .option('--raw', 'print the answer as it was sent')
     .option('--timeout <seconds>', 'give up after this long')
     .action(async (source: string | undefined, flags: AddressFlags & EvalFlags) =>
-      (await import('./skill-eval.js')).evaluate(addressOf(flags), source, flags),
+      (await import('./eval.js')).evaluate(addressOf(flags), source, flags),
     );
   withExamples(evaluate, "chanstack skill eval 'geGetEditCellView()->cellName'");
 }
@@ -100,8 +100,8 @@ export async function runServer(
   onError: (error: unknown) => void,
 ): Promise<void> {
   const [{ openStdio, spy }, { serveSkill }] = await Promise.all([
-    import('../index.js'),
-    import('../protocols/skill/index.js'),
+    import('../../index.js'),
+    import('../../protocols/skill/index.js'),
   ]);
   const tracer = (arrow: string) => (data: Buffer) => log(`${arrow} ${inspect(data.toString())}`);
   const options: SkillServerOptions = {

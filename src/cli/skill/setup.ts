@@ -1,11 +1,11 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { messageOf } from '../helpers/errors.js';
-import { packageFile } from '../protocols/package-file.js';
-import { resolveAddress, type SkillAddress } from '../protocols/skill/address.js';
-import { encode } from '../protocols/skill/values.js';
-import { millisecondsOf } from './timeout.js';
+import { messageOf } from '../../helpers/errors.js';
+import { packageFile } from '../../protocols/package-file.js';
+import { resolveAddress, type SkillAddress } from '../../protocols/skill/address.js';
+import { encode } from '../../protocols/skill/values.js';
+import { millisecondsOf } from '../timeout.js';
 
 /** The flags of `skill setup`, besides the address. */
 export interface SetupFlags {

@@ -1,12 +1,12 @@
 import { createInterface } from 'node:readline';
-import { messageOf } from '../helpers/errors.js';
-import { FifoList } from '../helpers/fifo-list.js';
-import { Condition } from '../helpers/waiting.js';
-import { shapeOf } from '../protocols/skill/shape.js';
-import { toSequence } from '../protocols/skill/source.js';
-import { escapeControls } from './display.js';
-import { log } from './program.js';
-import { History } from './skill-history.js';
+import { messageOf } from '../../helpers/errors.js';
+import { FifoList } from '../../helpers/fifo-list.js';
+import { Condition } from '../../helpers/waiting.js';
+import { shapeOf } from '../../protocols/skill/shape.js';
+import { toSequence } from '../../protocols/skill/source.js';
+import { escapeControls } from '../display.js';
+import { log } from '../program.js';
+import { History } from './history.js';
 
 const FIRST_LINE = 'skill> ';
 const NEXT_LINE = '  ...> ';
