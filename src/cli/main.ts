@@ -8,7 +8,7 @@ type Loader = () => Promise<{ register(program: Command): void }>;
 const subcommands = new Map<string, Loader>([
   ['pipe', () => import('./pipe.js')],
   ['spy', () => import('./spy.js')],
-  ['tcl', () => import('./tcl.js')],
+  ['tcl', () => import('./tcl/command.js')],
   ['comm', () => import('./comm.js')],
   ['skill', () => import('./skill/command.js')],
   ['zeus', () => import('./zeus.js')],

@@ -1,14 +1,14 @@
 import { abortable, within } from '../../helpers/waiting.js';
 import { Connection } from './connection.js';
 import type { Launch } from './launch/launch.js';
-import { launchTool } from './launch/start.js';
+import { launchTool } from './launch/spawn-tool.js';
 import { readHello } from './messages.js';
 import type { ToolOptions } from './options.js';
 import { programOf, type Tool } from './presets.js';
 import type { KvRecord } from './record.js';
+import { type Greeting, RunningTool } from './running-tool.js';
 import { completeOptions, type Settings, settingsOf } from './settings.js';
 import type { TclTool } from './tcl-tool.js';
-import { type Greeting, RunningTool } from './tool.js';
 
 /** The marks are printed before the hello. If they take this much longer, they have gone elsewhere. */
 const MARKS_WAIT_MS = 2000;

@@ -10,7 +10,7 @@ import { ToolExitError } from '../errors.js';
 import { makePrivateFolder } from '../launch/folder.js';
 import { Launch } from '../launch/launch.js';
 import type { Exit, ToolProcess } from '../launch/process.js';
-import { checkPaths, stdioProcess } from '../launch/start.js';
+import { checkPaths, stdioProcess } from '../launch/spawn-tool.js';
 import { attachRecord } from '../messages.js';
 import type { ToolOptions } from '../options.js';
 import { ToolConsole } from '../output/console.js';

@@ -2,17 +2,17 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { createChannel, openFile, openStdio } from '../channel/index.js';
-import { hasCode } from '../helpers/errors.js';
-import { ignore, within } from '../helpers/waiting.js';
-import { attachTool, startTool, type TclTool, type Tool, ToolExitError } from '../protocols/kv/index.js';
-import { TCL_SOURCES } from '../protocols/kv/launch/tcl-sources.js';
-import { PRESET_NAMES } from '../protocols/kv/presets.js';
-import { TclError } from '../protocols/tcl/index.js';
-import { printResult } from './display.js';
-import { log, withExamples } from './program.js';
-import { dieOfInterrupt, prompt, runLines } from './tcl-prompt.js';
-import { linesOfScript } from './tcl-script.js';
+import { createChannel, openFile, openStdio } from '../../channel/index.js';
+import { hasCode } from '../../helpers/errors.js';
+import { ignore, within } from '../../helpers/waiting.js';
+import { attachTool, startTool, type TclTool, type Tool, ToolExitError } from '../../protocols/kv/index.js';
+import { TCL_SOURCES } from '../../protocols/kv/launch/tcl-sources.js';
+import { PRESET_NAMES } from '../../protocols/kv/presets.js';
+import { TclError } from '../../protocols/tcl/index.js';
+import { printResult } from '../display.js';
+import { log, withExamples } from '../program.js';
+import { dieOfInterrupt, prompt, runLines } from '../tcl-prompt.js';
+import { linesOfScript } from './script.js';
 
 interface Flags {
   tool: string;

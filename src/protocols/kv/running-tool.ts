@@ -6,7 +6,7 @@ import { ignore, within } from '../../helpers/waiting.js';
 import { formatWord, type TclArgument } from '../tcl/format.js';
 import { withCaller } from '../tcl/outcome.js';
 import type { CallOptions } from './call.js';
-import { CallQueue } from './calls.js';
+import { CallQueue } from './call-queue.js';
 import type { Connection } from './connection.js';
 import type { ToolExitError } from './errors.js';
 import { Exposed, type ExposedFunction } from './exposed/exposed.js';

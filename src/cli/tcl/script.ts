@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import type { Channel } from '../channel/index.js';
-import { messageOf } from '../helpers/errors.js';
-import { validLength } from '../helpers/utf8.js';
-import { delimited, encoding, newlines } from '../transforms/index.js';
+import type { Channel } from '../../channel/index.js';
+import { messageOf } from '../../helpers/errors.js';
+import { validLength } from '../../helpers/utf8.js';
+import { delimited, encoding, newlines } from '../../transforms/index.js';
 
 /** Windows tools may leave one at the end of a file, and Tcl's `source` stops there. */
 const END_OF_FILE = '\x1a';
