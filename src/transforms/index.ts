@@ -1,6 +1,7 @@
-export { type Base64Options, base64 } from './base64/index.js';
-export { type Checksum, checksum } from './checksum.js';
-export { type Chunked, type ChunkedOptions, chunked } from './chunked/index.js';
+export { inverse } from './combine/inverse.js';
+export { mapMessages } from './combine/map-messages.js';
+export { type PayloadsOptions, payloads } from './combine/payloads.js';
+export { perDirection } from './combine/per-direction.js';
 export {
   type BrotliOptions,
   brotli,
@@ -14,28 +15,27 @@ export {
   type ZstdOptions,
   zstd,
 } from './compression/index.js';
-export { contentLength } from './content-length.js';
-export { type Counter, counter } from './counter.js';
-export { delimited } from './delimited.js';
-export { type EncodingOptions, encoding } from './encoding/index.js';
-export { hex } from './hex.js';
-export { hexDump } from './hex-dump.js';
-export { identity } from './identity.js';
-export { idleTimeout } from './idle-timeout.js';
-export { inverse } from './inverse.js';
-export { jsonLines } from './json-lines.js';
-export { type LengthPrefixedOptions, lengthPrefixed } from './length-prefixed.js';
-export { limit } from './limit.js';
-export { type LinesOptions, lines } from './lines.js';
-export { mapMessages } from './map-messages.js';
-export { netstring } from './netstring.js';
-export { type NewlinesOptions, newlines } from './newlines.js';
-export { otp } from './otp.js';
-export { type PayloadsOptions, payloads } from './payloads.js';
-export { perDirection } from './per-direction.js';
-export { rewind } from './rewind.js';
-export { rot } from './rot.js';
-export { spacer } from './spacer.js';
-export { spy } from './spy.js';
-export type { SpyTarget } from './support/target.js';
-export { throttle } from './throttle.js';
+export { identity } from './control/identity.js';
+export { idleTimeout } from './control/idle-timeout.js';
+export { limit } from './control/limit.js';
+export { rewind } from './control/rewind.js';
+export { throttle } from './control/throttle.js';
+export { type Chunked, type ChunkedOptions, chunked } from './framings/chunked/index.js';
+export { contentLength } from './framings/content-length.js';
+export { delimited } from './framings/delimited.js';
+export { jsonLines } from './framings/json-lines.js';
+export { type LengthPrefixedOptions, lengthPrefixed } from './framings/length-prefixed.js';
+export { type LinesOptions, lines } from './framings/lines.js';
+export { netstring } from './framings/netstring.js';
+export { type Checksum, checksum } from './observe/checksum.js';
+export { type Counter, counter } from './observe/counter.js';
+export { hexDump } from './observe/hex-dump.js';
+export { spy } from './observe/spy.js';
+export type { SpyTarget } from './observe/target.js';
+export { type Base64Options, base64 } from './text/base64/index.js';
+export { type EncodingOptions, encoding } from './text/encoding/index.js';
+export { hex } from './text/hex.js';
+export { type NewlinesOptions, newlines } from './text/newlines.js';
+export { otp } from './text/otp.js';
+export { rot } from './text/rot.js';
+export { spacer } from './text/spacer.js';

@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { load } from '../../src/helpers/lazy.js';
-import { multiByte } from '../../src/transforms/encoding/multi-byte.js';
+import { multiByte } from '../../src/transforms/text/encoding/multi-byte.js';
 
 afterEach(() => vi.restoreAllMocks());
 

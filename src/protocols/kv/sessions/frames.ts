@@ -1,5 +1,5 @@
 import type { Bytes, Channel, Messages } from '../../../channel/index.js';
-import { lengthPrefixed } from '../../../transforms/length-prefixed.js';
+import { lengthPrefixed } from '../../../transforms/framings/length-prefixed.js';
 import type { Ending, Exit, ProcessOptions } from '../launch/process.js';
 
 // What a client and a keeper say to each other. A keeper may be older than its client, so a change here or in the

@@ -1,6 +1,6 @@
 import { randomBytes, timingSafeEqual } from 'node:crypto';
 import type { Channel } from '../../../channel/index.js';
-import { lengthPrefixed } from '../../../transforms/length-prefixed.js';
+import { lengthPrefixed } from '../../../transforms/framings/length-prefixed.js';
 
 const SECRET_WAIT_MS = 10_000;
 

@@ -1,0 +1,186 @@
+import {
+  ByteQueue,
+  ChannelError,
+  Cursor,
+  Cutter,
+  cutShort,
+  type Framing,
+  type Layer,
+  locate,
+  methodsOf,
+  nameOf,
+  type Output,
+  type Transform,
+} from '../../channel/index.js';
+import { EMPTY, isBytes, kindOf, MIB, toBuffer } from '../../helpers/bytes.js';
+import { hasCode } from '../../helpers/errors.js';
+import { warnOfUnknown } from '../../helpers/options.js';
+import { checkFraming } from '../framings/payload.js';
+import { exclusive } from '../support/exclusive.js';
+import { failAfter } from '../support/output.js';
+
+/** The options of {@link payloads}. */
+export interface PayloadsOptions {
+  /** Has a message that is `BAD_DATA` or `TOO_LARGE` skipped, in place of failing, and is then given its error. */
+  onSkip?: (error: ChannelError) => void;
+}
+
+/** A message that has failed, and the skip that is getting past it. */
+interface BadMessage {
+  readonly error: ChannelError;
+  readonly skip: ReturnType<Cutter<Buffer>['startSkip']>;
+}
+
+/** What follows a message is copied back below, so little more than a message is taken at a time. */
+const MIN_TAKEN = 256;
+const TAKEN_WHILE_SKIPPING = 64 * 1024;
+
+/**
+ * The payloads of a framing as one stream of bytes, so that layers can go on top. Each write is one message.
+ * It reads one message at a time, so a pop leaves the messages that nobody has started on as they came.
+ */
+export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOptions = {}): Transform {
+  checkFraming('payloads', framing);
+  warnOfUnknown('payloads', options, ['onSkip']);
+  const { onSkip } = options;
+  if (onSkip !== undefined && typeof onSkip !== 'function')
+    throw new TypeError(`onSkip must be a function, not ${kindOf(onSkip)}`);
+  if (onSkip && !framing.skip)
+    throw new TypeError(`onSkip needs a framing with skip, unlike ${nameOf(framing)}`);
+  if (framing.endsRecord) throw new TypeError('payloads cannot use a framing whose messages are records');
+  const guard = exclusive();
+  const cursor = new Cursor();
+  const cutter = new Cutter(framing, cursor);
+  /** The start of a message that is not complete. */
+  const held = new ByteQueue();
+  let lastSize = 0;
+  let drains = false;
+  let bad: BadMessage | undefined;
+
+  function restart(): void {
+    held.restart(0);
+    bad = undefined;
+  }
+
+  /** Goes on with the skip, and tells whether it is done. */
+  function passOver({ error, skip }: BadMessage, atEnd: boolean): boolean {
+    if (!skip.advance(held, cursor, atEnd)) return false;
+    bad = undefined;
+    onSkip?.(error);
+    return true;
+  }
+
+  /** The next message. One that is skipped counts as empty. */
+  function cut(method: 'read' | 'drain'): Buffer | undefined {
+    try {
+      if (!bad) return cutter[method](held);
+    } catch (error) {
+      if (!onSkip || !(hasCode(error, 'BAD_DATA') || hasCode(error, 'TOO_LARGE'))) throw error;
+      bad = { error: locate(error as ChannelError, held.offset), skip: cutter.startSkip() };
+    }
+    return passOver(bad, method === 'drain') ? EMPTY : undefined;
+  }
+
+  /** The first payload that is not empty. */
+  function next(method: 'read' | 'drain'): Buffer | undefined {
+    while (held.length > 0) {
+      const payload = cut(method);
+      if (payload === undefined) {
+        if (!held.widen()) break;
+      } else if (!isBytes(payload)) {
+        throw new ChannelError('HANDLER', `${nameOf(framing)} made ${kindOf(payload)}, not bytes`);
+      } else if (payload.length > 0) return payload;
+    }
+    return undefined;
+  }
+
+  /** Gives back all that is held, whose last `fresh` bytes came with the call in progress. */
+  function giveBack(layer: Layer, fresh: number): void {
+    bad = undefined;
+    const rest = held.takeAll();
+    const older = rest.subarray(0, Math.max(0, rest.length - fresh));
+    layer.unread(rest.subarray(older.length));
+    if (older.length > MIB) layer.unread(older);
+    layer.endInput(older.length > MIB ? EMPTY : older);
+  }
+
+  function orGiveBack(layer: Layer, fresh: number, work: () => Output): Output {
+    try {
+      return work();
+    } catch (error) {
+      const { offset } = held;
+      giveBack(layer, fresh);
+      throw locate(error, offset);
+    } finally {
+      cursor.release();
+    }
+  }
+
+  function takeMessage(layer: Layer): Output {
+    const start = held.offset;
+    const payload = next('read');
+    if (!payload) return null;
+    const end = held.offset;
+    lastSize = end - start;
+    if (held.length > 0) layer.unread(held.takeAll());
+    held.restart(end);
+    return payload;
+  }
+
+  /** Adds the payloads that only the end of input completes. */
+  function takeRest(found: Buffer[]): Output {
+    if (bad && passOver(bad, true))
+      for (let payload = next('read'); payload; payload = next('read')) found.push(payload);
+    for (let payload = drains && next('drain'); payload; payload = next('drain')) found.push(payload);
+    if (held.length === 0 && !bad) return found;
+    const start = bad?.skip.start ?? held.offset;
+    throw locate(new ChannelError('TRUNCATED', cutShort(held, start)), start);
+  }
+
+  function drainAtEnd(layer: Layer): Output {
+    const found: Buffer[] = [];
+    try {
+      return orGiveBack(layer, 0, () => takeRest(found));
+    } catch (error) {
+      return failAfter(Buffer.concat(found.map(toBuffer)), error);
+    }
+  }
+
+  return {
+    name: `payloads(${nameOf(framing)})`,
+    seekable: false,
+    async initialize(mode, layer): Promise<string[]> {
+      guard.initialize(mode);
+      try {
+        const methods = methodsOf(framing, await framing.initialize?.(mode, layer));
+        restart();
+        drains = methods.includes('drain');
+        const reading = methods.includes('read') ? ['limit', 'read', 'drain', 'clear'] : [];
+        return methods.includes('write') ? [...reading, 'write'] : reading;
+      } catch (error) {
+        guard.finalize();
+        throw error;
+      }
+    },
+    limit: (): number => Math.max(bad ? TAKEN_WHILE_SKIPPING : MIN_TAKEN, held.length, lastSize),
+    read(data, layer): Output {
+      held.push(data);
+      return orGiveBack(layer, data.length, () => takeMessage(layer));
+    },
+    drain(reason, layer): Output {
+      if (reason === 'end') return drainAtEnd(layer);
+      if (reason === 'pop' && held.length > 0) giveBack(layer, 0);
+      return null;
+    },
+    clear(layer) {
+      restart();
+      return framing.clear?.(layer);
+    },
+    write: (data): Output => framing.write(data),
+    finalize(layer) {
+      restart();
+      guard.finalize();
+      return framing.finalize?.(layer);
+    },
+  };
+}

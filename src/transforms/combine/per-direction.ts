@@ -1,0 +1,119 @@
+import { ChannelError, type Layer, type Mode, type Transform } from '../../channel/index.js';
+import { EMPTY } from '../../helpers/bytes.js';
+import { ignore } from '../../helpers/waiting.js';
+import { identity } from '../control/identity.js';
+import { exclusive } from '../support/exclusive.js';
+import {
+  type Complete,
+  checkTransform,
+  finalizeInner,
+  initializeInner,
+  type Method,
+  nameOf,
+} from './inner.js';
+
+const INPUT_METHODS: readonly Method[] = ['read', 'drain', 'limit', 'clear', 'seek'];
+const OUTPUT_METHODS: readonly Method[] = ['write', 'flush'];
+
+/** One layer that reads through one transform and writes through another. A side left out passes unchanged. */
+export function perDirection({
+  read = identity(),
+  write = identity(),
+}: {
+  read?: Transform;
+  write?: Transform;
+}): Transform {
+  const reader = checkTransform(read) as Complete;
+  const writer = checkTransform(write) as Complete;
+  const guard = exclusive();
+  const started: [Transform, Layer][] = [];
+  let readerHandle: Layer;
+  let writerHandle: Layer;
+  /** During a pop, the writing side's last output is `due` until it has been `sent`. */
+  let trailer: 'none' | 'due' | 'sent' = 'none';
+  let writerFlushes = false;
+
+  /** Two peers that pop at once would each wait for the other's trailer, so ours goes before the wait. */
+  async function sendTrailer(layer: Layer): Promise<void> {
+    if (trailer !== 'due') return;
+    trailer = 'sent';
+    const output = (await writer.flush('end', writerHandle)) ?? EMPTY;
+    const pieces = typeof output === 'string' || ArrayBuffer.isView(output) ? [output] : output;
+    for await (const piece of pieces) layer.send(piece).catch(ignore);
+  }
+
+  async function start(
+    transform: Transform,
+    mode: Mode,
+    wanted: readonly Method[],
+    layer: Layer,
+  ): Promise<Method[]> {
+    const supported = await initializeInner(transform, mode, layer);
+    started.push([transform, layer]);
+    return wanted.filter((method) => supported.has(method));
+  }
+
+  async function finalize(): Promise<void> {
+    for (const [transform, layer] of started.splice(0)) await finalizeInner(transform, layer);
+    guard.finalize();
+  }
+
+  return {
+    name: `perDirection(${nameOf(read)}, ${nameOf(write)})`,
+    oneToOne: read.oneToOne === true && write.oneToOne === true,
+    seekable: read.seekable !== false && write.seekable !== false,
+    get dead(): boolean {
+      return read.dead === true || write.dead === true;
+    },
+    async initialize(mode, layer): Promise<Method[]> {
+      guard.initialize(mode);
+      readerHandle = withHooks(layer, {
+        send: () => refuse('reading', 'send'),
+        receive: (options) => sendTrailer(layer).then(() => layer.receive(options)),
+      });
+      trailer = 'none';
+      writerHandle = withHooks(layer, {
+        deliver: () => refuse('writing', 'deliver'),
+        receive: () => refuse('writing', 'receive'),
+      });
+      const methods: Method[] = ['initialize', 'finalize'];
+      try {
+        if (mode.readable)
+          methods.push(...(await start(read, { ...mode, writable: false }, INPUT_METHODS, readerHandle)));
+        if (mode.writable)
+          methods.push(...(await start(write, { ...mode, readable: false }, OUTPUT_METHODS, writerHandle)));
+      } catch (error) {
+        await finalize();
+        throw error;
+      }
+      writerFlushes = methods.includes('flush');
+      return methods;
+    },
+    finalize,
+    limit: () => reader.limit(readerHandle),
+    read: (data) => reader.read(data, readerHandle),
+    drain(reason) {
+      if (reason === 'pop' && writerFlushes) trailer = 'due';
+      return reader.drain(reason, readerHandle);
+    },
+    rest: read.rest && (() => read.rest?.(readerHandle)),
+    clear: () => reader.clear(readerHandle),
+    seek: read.seek && ((offset, origin) => reader.seek(offset, origin, readerHandle)),
+    write: (data) => writer.write(data, writerHandle),
+    flush(reason) {
+      const output = trailer === 'sent' ? null : writer.flush(reason, writerHandle);
+      // After the channel's `end`, a pop has nothing more to send.
+      if (reason === 'end') writerFlushes = false;
+      return output;
+    },
+  };
+}
+
+function withHooks(layer: Layer, hooks: Partial<Layer>): Layer {
+  return new Proxy(layer, { get: (_, name: keyof Layer) => hooks[name] ?? layer[name] });
+}
+
+/** The other direction is another transform's, whose stream this would break into. */
+function refuse(side: string, hook: string): never {
+  throw new ChannelError('UNSUPPORTED', `the ${side} side of perDirection cannot ${hook}`);
+}

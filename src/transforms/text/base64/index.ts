@@ -1,0 +1,154 @@
+import { ChannelError, type Transform } from '../../../channel/index.js';
+import { EMPTY } from '../../../helpers/bytes.js';
+import { checkInteger, warnOfUnknown } from '../../../helpers/options.js';
+import { failAfter, joined, tailOf, unexpectedByte } from '../../support/output.js';
+import { type Converted, codec, type Decoder, type Encoder } from '../codec.js';
+import { Spacing } from '../spacing.js';
+import { type Alphabet, INVALID, PADDING, SPACE, STANDARD, URL_SAFE } from './alphabets.js';
+import { decodeGroups } from './native.js';
+
+/** The options of `base64`. */
+export interface Base64Options {
+  /** Characters in a written line; 0, the default, writes no line breaks. */
+  wrap?: number;
+  /** Uses `-` and `_` in place of `+` and `/`. */
+  url?: boolean;
+}
+
+/** Encodes on the way out and decodes on the way in. Reads white space, missing padding and joined pieces. */
+export function base64(options: Base64Options = {}): Transform {
+  warnOfUnknown('base64', options, ['wrap', 'url']);
+  const { wrap = 0, url = false } = options;
+  checkInteger('wrap', wrap);
+  const alphabet = url ? URL_SAFE : STANDARD;
+  return codec(
+    'base64',
+    () => new Base64Decoder(alphabet),
+    () => new Base64Encoder(alphabet, wrap),
+  );
+}
+
+const NEWLINE = Buffer.of(0x0a);
+
+class Base64Encoder implements Encoder {
+  readonly #encoding: Alphabet['encoding'];
+  readonly #lines: Spacing | undefined;
+  #held = EMPTY;
+
+  constructor(alphabet: Alphabet, wrap: number) {
+    this.#encoding = alphabet.encoding;
+    this.#lines = wrap > 0 ? new Spacing(wrap, NEWLINE) : undefined;
+  }
+
+  get holdsOutput(): boolean {
+    return this.#held.length > 0;
+  }
+
+  encode(chunk: Buffer): Buffer {
+    const data = joined(this.#held, chunk);
+    const end = data.length - (data.length % 3);
+    this.#held = tailOf(data, end);
+    return this.#wrapped(data.toString(this.#encoding, 0, end));
+  }
+
+  flush(last: boolean): Buffer {
+    const group = this.#wrapped(this.holdsOutput ? this.#held.toString(this.#encoding).padEnd(4, '=') : '');
+    this.#held = EMPTY;
+    return last && this.#lines?.column ? joined(group, NEWLINE) : group;
+  }
+
+  #wrapped(text: string): Buffer {
+    const data = Buffer.from(text, 'latin1');
+    return this.#lines ? this.#lines.encode(data) : data;
+  }
+}
+
+/** Below this many bytes, the calls into Node cost more than the loop. */
+const WORTH_A_NATIVE_CALL = 256;
+/** White space inside a group is kept for a pop, but not without end. */
+const MAX_HELD = 256;
+
+class Base64Decoder implements Decoder {
+  /** An incomplete group of four. */
+  held = EMPTY;
+  readonly #alphabet: Alphabet;
+  #offset = 0;
+
+  constructor(alphabet: Alphabet) {
+    this.#alphabet = alphabet;
+  }
+
+  decode(data: Buffer): Converted {
+    const output = this.#decodeNatively(data) ?? this.#decodeEachByte(data);
+    this.#offset += data.length;
+    return output;
+  }
+
+  finish(): Converted {
+    const group = this.#withoutSpace(this.held);
+    if (group.length === 1) {
+      throw new ChannelError(
+        'TRUNCATED',
+        `the input ends at offset ${this.#offset}, in the middle of a byte`,
+      );
+    }
+    this.held = EMPTY;
+    return Buffer.from(group.toString('latin1'), 'base64');
+  }
+
+  #decodeNatively(chunk: Buffer): Buffer | undefined {
+    if (chunk.length < WORTH_A_NATIVE_CALL) return undefined;
+    const data = joined(this.held, chunk);
+    const decoded = decodeGroups(data, this.#alphabet);
+    if (decoded) this.#hold(data, decoded.length);
+    return decoded?.output;
+  }
+
+  #decodeEachByte(chunk: Buffer): Converted {
+    const { values } = this.#alphabet;
+    const data = joined(this.held, chunk);
+    const output = Buffer.allocUnsafe(Math.floor(data.length / 4) * 3);
+    let length = 0;
+    let bits = 0;
+    let digits = 0;
+    let padding = 0;
+    let groupStart = 0;
+    for (let i = 0; i < data.length; i++) {
+      const value = values[data[i] as number] as number;
+      if (value < PADDING && padding === 0) {
+        bits = (bits << 6) | value;
+        digits++;
+      } else if (value === PADDING && digits >= 2) {
+        bits <<= 6;
+        padding++;
+      } else if (value === SPACE) {
+        if (digits === 0) groupStart = i + 1;
+        continue;
+      } else {
+        const problem =
+          value === INVALID ? `is not ${this.#alphabet.encoding}` : 'is out of place in its group';
+        const error = unexpectedByte(data[i] as number, this.#offset - this.held.length + i, problem);
+        this.held = tailOf(data, groupStart);
+        return failAfter(output.subarray(0, length), error);
+      }
+      if (digits + padding < 4) continue;
+      output[length] = bits >> 16;
+      output[length + 1] = bits >> 8;
+      output[length + 2] = bits;
+      length += 3 - padding;
+      bits = digits = padding = 0;
+      groupStart = i + 1;
+    }
+    this.#hold(data, groupStart);
+    return output.subarray(0, length);
+  }
+
+  #hold(data: Buffer, start: number): void {
+    const group = tailOf(data, start);
+    this.held = group.length > MAX_HELD ? this.#withoutSpace(group) : group;
+  }
+
+  #withoutSpace(data: Buffer): Buffer {
+    return Buffer.from(data.filter((byte) => this.#alphabet.values[byte] !== SPACE));
+  }
+}

@@ -1,0 +1,62 @@
+import { ChannelError, type Transform } from '../../channel/index.js';
+import { EMPTY } from '../../helpers/bytes.js';
+import { failAfter, joined, tailOf, unexpectedByte } from '../support/output.js';
+import { type Converted, codec, type Decoder, type Encoder } from './codec.js';
+
+/** Writes lower-case digits. Reads either case, and skips whitespace. */
+export function hex(): Transform {
+  return codec(
+    'hex',
+    () => new HexDecoder(),
+    () => ENCODER,
+  );
+}
+
+const ENCODER: Encoder = { encode: (data) => Buffer.from(data.toString('hex'), 'latin1') };
+
+const SPACE = 16;
+const INVALID = 17;
+const VALUES = new Uint8Array(256).fill(INVALID);
+for (const digit of '0123456789abcdefABCDEF') VALUES[digit.charCodeAt(0)] = Number.parseInt(digit, 16);
+for (const space of ' \t\n\v\f\r') VALUES[space.charCodeAt(0)] = SPACE;
+
+class HexDecoder implements Decoder {
+  /** The first digit of a pair. */
+  held = EMPTY;
+  #offset = 0;
+
+  decode(chunk: Buffer): Converted {
+    const data = joined(this.held, chunk);
+    const start = this.#offset - this.held.length;
+    this.#offset += chunk.length;
+    const output = Buffer.allocUnsafe(data.length >> 1);
+    // Node decodes up to the first pair that is not two digits, and the loop does the rest.
+    let length = output.write(data.toString('latin1', 0, output.length * 2), 'hex');
+    let firstDigit = -1;
+    for (let i = length * 2; i < data.length; i++) {
+      const value = VALUES[data[i] as number] as number;
+      if (value === SPACE) continue;
+      if (value === INVALID) {
+        const error = unexpectedByte(data[i] as number, start + i, 'is not a hex digit');
+        this.held = tailOf(data, firstDigit < 0 ? i : firstDigit);
+        return failAfter(output.subarray(0, length), error);
+      }
+      if (firstDigit < 0) {
+        firstDigit = i;
+      } else {
+        output[length++] = ((VALUES[data[firstDigit] as number] as number) << 4) | value;
+        firstDigit = -1;
+      }
+    }
+    this.held = firstDigit < 0 ? EMPTY : Buffer.of(data[firstDigit] as number);
+    return output.subarray(0, length);
+  }
+
+  finish(): Converted {
+    if (this.held.length === 0) return EMPTY;
+    throw new ChannelError(
+      'TRUNCATED',
+      `the input ends at offset ${this.#offset}, after an odd number of digits`,
+    );
+  }
+}

@@ -1,0 +1,98 @@
+import {
+  type Bytes,
+  type Channel,
+  ChannelError,
+  type MaybePromise,
+  type Transform,
+} from '../../channel/index.js';
+import { hasCode } from '../../helpers/errors.js';
+import { isUint8Array } from '../../helpers/identity.js';
+import { exclusive } from '../support/exclusive.js';
+import { History, MAX_TAKEN_BACK } from '../support/history.js';
+import { unchanged } from '../support/output.js';
+
+/** XORs each direction with its own key, using no key byte twice. A direction without a key passes unchanged. */
+export function otp(keys: { read?: Bytes | Channel; write?: Bytes | Channel }): Transform {
+  if (keys.read === undefined && keys.write === undefined) {
+    throw new TypeError('otp needs a key for read, for write or for both');
+  }
+  const [input, output] = [keys.read, keys.write].map((key) => (key === undefined ? undefined : padOf(key)));
+  return {
+    name: 'otp',
+    oneToOne: true,
+    seekable: false,
+    ...exclusive(),
+    // Read-ahead must not run past the key: what follows may be meant for after the pop.
+    limit: input?.available ?? ((): number => NO_LIMIT),
+    read: input ? (data, layer) => input.apply(data, layer.buffered) : unchanged,
+    // The read-ahead goes back raw, so its key is still to be used.
+    drain: (reason, layer): void => (reason === 'pop' ? input?.unspend(layer.buffered) : undefined),
+    write: output ? (data) => output.apply(data, 0) : unchanged,
+  };
+}
+
+const NO_LIMIT = -1;
+
+interface Pad {
+  /** The key bytes at hand. With none there is no limit, so that further data is an error and not an end. */
+  available(): MaybePromise<number>;
+  /** `buffered` is how much earlier output may yet be unspent. */
+  apply(data: Buffer, buffered: number): MaybePromise<Buffer>;
+  unspend(count: number): void;
+}
+
+function padOf(key: Bytes | Channel): Pad {
+  if (typeof key === 'string' || isUint8Array(key)) return padOfBytes(Buffer.from(key));
+  if (typeof key?.readExactly === 'function') return padOfChannel(key);
+  throw new TypeError('a key must be bytes or a channel');
+}
+
+function padOfBytes(key: Buffer): Pad {
+  let used = 0;
+  return {
+    available: () => key.length - used || NO_LIMIT,
+    apply(data): Buffer {
+      if (data.length > key.length - used) throw outOfKey(used, data);
+      used += data.length;
+      return xor(data, key.subarray(used - data.length));
+    },
+    unspend(count): void {
+      used -= Math.min(count, used);
+    },
+  };
+}
+
+function padOfChannel(key: Channel): Pad {
+  const spent = new History();
+  return {
+    async available(): Promise<number> {
+      const bytes = await key.read();
+      if (bytes) key.unread(bytes);
+      return bytes?.length ?? NO_LIMIT;
+    },
+    async apply(data, buffered): Promise<Buffer> {
+      const bytes = await key.readExactly(data.length).catch((error: unknown) => {
+        throw hasCode(error, 'TRUNCATED') ? outOfKey(spent.end, data) : error;
+      });
+      spent.append(bytes, buffered + MAX_TAKEN_BACK);
+      return xor(data, bytes);
+    },
+    unspend(count): void {
+      const bytes = spent.takeFrom(Math.max(spent.start, spent.end - count));
+      if (key.readable) key.unread(bytes);
+    },
+  };
+}
+
+function xor(data: Buffer, key: Buffer): Buffer {
+  const output = Buffer.allocUnsafe(data.length);
+  for (let i = 0; i < data.length; i++) output[i] = (data[i] as number) ^ (key[i] as number);
+  return output;
+}
+
+function outOfKey(used: number, data: Buffer): ChannelError {
+  return new ChannelError(
+    'TRUNCATED',
+    `the key is too short for ${data.length} more bytes at offset ${used}`,
+  );
+}
