@@ -80,13 +80,13 @@ function buildForm(names, format, extension) {
         groups: [
           {
             name: 'stack',
-            test: /src[\\/](helpers[\\/](?!handover)|channel[\\/](?!index|drivers)|channel.drivers.(address|system-error)\.ts)/,
+            test: /src[\\/](helpers[\\/]|platform.(descriptors|runtime)\.ts|channel[\\/](?!index|drivers)|channel.drivers.(socket.address|system-error)\.ts)/,
             priority: 2,
           },
           // Not the drivers' files that load only when they are used.
           {
             name: 'built-ins',
-            test: /src[\\/](index\.ts|(transforms|channel)[\\/](?!drivers.(bind|fifo-|follow)))/,
+            test: /src[\\/](index\.ts|(transforms|channel)[\\/](?!drivers.(socket.bind|fifo.(reader|writer|polling)|file.(follow|rotation|watch))))/,
           },
         ],
       },

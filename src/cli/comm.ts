@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import { connectComm } from '../protocols/comm/index.js';
 import { concat } from '../protocols/tcl/index.js';
-import { SOCKET_FORMS, socketOf } from './addresses.js';
-import { printResult } from './display.js';
-import { withExamples } from './program.js';
-import { withTimeout } from './timeout.js';
+import { SOCKET_FORMS, socketOf } from './shared/addresses.js';
+import { printResult } from './shared/display.js';
+import { withExamples } from './shared/program.js';
+import { withTimeout } from './shared/timeout.js';
 
 export function register(program: Command): void {
   const send = program

@@ -1,12 +1,12 @@
 #!/usr/bin/env node
 import type { Command } from 'commander';
-import { createProgram, runProgram } from './program.js';
+import { createProgram, runProgram } from './shared/program.js';
 
 type Loader = () => Promise<{ register(program: Command): void }>;
 
 /** One file for each subcommand. Its `register` declares it. */
 const subcommands = new Map<string, Loader>([
-  ['pipe', () => import('./pipe.js')],
+  ['pipe', () => import('./pipe/pipe.js')],
   ['spy', () => import('./spy.js')],
   ['tcl', () => import('./tcl/command.js')],
   ['comm', () => import('./comm.js')],

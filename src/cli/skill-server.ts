@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { createProgram, log, runProgram, withExamples } from './program.js';
+import { createProgram, log, runProgram, withExamples } from './shared/program.js';
 import { addressOf, runServer, type ServerFlags, withServerFlags } from './skill/command.js';
 
 const LEVELS = ['DEBUG', 'INFO', 'WARNING', 'ERROR', 'CRITICAL', 'FATAL'];

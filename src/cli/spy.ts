@@ -16,13 +16,13 @@ import {
 } from '../index.js';
 import { commFraming } from '../protocols/comm/index.js';
 import { skillFraming } from '../protocols/skill/index.js';
-import { formatSocket, SOCKET_FORMS, socketOf } from './addresses.js';
-import { coloured, escapeControls } from './display.js';
-import { type AnyFraming, FRAMINGS, framingRecipe } from './framings.js';
-import { formatRecipes, parseItem } from './layer-options.js';
-import { parseLayers } from './layers.js';
 import { leadsTo } from './own-address.js';
-import { log, untilSignalled, withExamples } from './program.js';
+import { formatSocket, SOCKET_FORMS, socketOf } from './shared/addresses.js';
+import { coloured, escapeControls } from './shared/display.js';
+import { type AnyFraming, FRAMINGS, framingRecipe } from './shared/framings.js';
+import { formatRecipes, parseItem } from './shared/layer-options.js';
+import { parseLayers } from './shared/layers.js';
+import { log, untilSignalled, withExamples } from './shared/program.js';
 
 const SHOWN = {
   comm: framingRecipe({}, () => commFraming()),

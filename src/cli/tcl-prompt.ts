@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline';
 import type { TclTool } from '../protocols/kv/index.js';
 import { TclError } from '../protocols/tcl/index.js';
-import { printResult } from './display.js';
-import { log } from './program.js';
+import { printResult } from './shared/display.js';
+import { log } from './shared/program.js';
 
 /** Gathers lines until they make a whole command. */
 class Commands {

@@ -4,7 +4,7 @@ import type { Duplex } from 'node:stream';
 import { type ConnectionOptions, connect, createServer, type TLSSocket, type TlsOptions } from 'node:tls';
 import { ChannelError, type Mode } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
-import { OTHER_RUNTIME } from '../../helpers/runtime.js';
+import { OTHER_RUNTIME } from '../../platform/runtime.js';
 
 export interface ClientOptions extends Omit<ConnectionOptions, 'socket' | 'port' | 'path'> {
   isServer?: false;

@@ -7,8 +7,8 @@ import {
   StreamDriver,
   type WaitOptions,
 } from '../../channel/index.js';
-import { OTHER_RUNTIME } from '../../helpers/runtime.js';
 import { abortable } from '../../helpers/waiting.js';
+import { OTHER_RUNTIME } from '../../platform/runtime.js';
 import { ChannelDuplex } from './duplex.js';
 import {
   type ClientOptions,

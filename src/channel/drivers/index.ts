@@ -1,10 +1,10 @@
-export { checkAddress } from './address.js';
-export { type FifoOptions, openFifo } from './fifo.js';
-export { type FileOptions, openFile } from './file.js';
+export { type FifoOptions, openFifo } from './fifo/fifo.js';
+export { type FileOptions, openFile } from './file/file.js';
 export { openMemory } from './memory.js';
 export { openPair } from './pair.js';
 export { openProcess, type ProcessBase } from './process.js';
-export { acceptOne, listen, listenWith } from './server.js';
-export { connect } from './socket.js';
+export { checkAddress } from './socket/address.js';
+export { acceptOne, listen, listenWith } from './socket/server.js';
+export { connect } from './socket/socket.js';
 export { openStdio } from './stdio.js';
 export { StreamDriver } from './stream.js';

@@ -1,9 +1,9 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
 import { warnOfUnknown } from '../../helpers/options.js';
+import { makeChildPipes } from '../../platform/child-pipes.js';
 import { channelOver } from '../channel.js';
 import type { Channel, WaitOptions } from '../types.js';
-import { makeChildPipes } from './child-pipes.js';
 import { StreamDriver } from './stream.js';
 
 /** Pipes hold less than sockets do. With this, as much can be on its way through a child before we read. */

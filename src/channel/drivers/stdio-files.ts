@@ -1,9 +1,9 @@
 // Stdin and stdout when they are files or devices. Node's streams over those drop the rest of a short write,
 // take a folder or a disk for empty input, and throw away what is written to a disk.
 import { Buffer } from 'node:buffer';
-import { writeWhole } from '../../helpers/descriptors.js';
 import { fs } from '../../helpers/lazy.js';
-import { ChunkSize, filledPart } from './file-chunk-size.js';
+import { writeWhole } from '../../platform/descriptors.js';
+import { ChunkSize, filledPart } from './file/chunk-size.js';
 import { naming } from './system-error.js';
 
 /** Nothing is read ahead, since the position is shared with whoever reads stdin next. */

@@ -1,6 +1,6 @@
-import { isOverFile } from '../../helpers/descriptors.js';
 import { fs } from '../../helpers/lazy.js';
 import { ignore } from '../../helpers/waiting.js';
+import { isOverFile } from '../../platform/descriptors.js';
 import { channelOver } from '../channel.js';
 import type { Channel, Driver, MaybePromise } from '../types.js';
 import { StdinFile, writeStdoutFile } from './stdio-files.js';

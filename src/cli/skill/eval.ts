@@ -8,9 +8,9 @@ import {
   type SkillClient,
   type SkillClientOptions,
 } from '../../protocols/skill/index.js';
-import { escapeControls } from '../display.js';
-import { log } from '../program.js';
-import { millisecondsOf, withTimeout } from '../timeout.js';
+import { escapeControls } from '../shared/display.js';
+import { log } from '../shared/program.js';
+import { millisecondsOf, withTimeout } from '../shared/timeout.js';
 
 /** The flags of `skill eval`, besides the address. */
 export interface EvalFlags {

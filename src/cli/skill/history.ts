@@ -2,7 +2,7 @@ import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { hasCode, messageOf } from '../../helpers/errors.js';
-import { log } from '../program.js';
+import { log } from '../shared/program.js';
 
 const MAX_ENTRIES = 1000;
 

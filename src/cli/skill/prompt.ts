@@ -4,8 +4,8 @@ import { FifoList } from '../../helpers/fifo-list.js';
 import { Condition } from '../../helpers/waiting.js';
 import { shapeOf } from '../../protocols/skill/shape.js';
 import { toSequence } from '../../protocols/skill/source.js';
-import { escapeControls } from '../display.js';
-import { log } from '../program.js';
+import { escapeControls } from '../shared/display.js';
+import { log } from '../shared/program.js';
 import { History } from './history.js';
 
 const FIRST_LINE = 'skill> ';

@@ -9,8 +9,8 @@ import { attachTool, startTool, type TclTool, type Tool, ToolExitError } from '.
 import { TCL_SOURCES } from '../../protocols/kv/launch/tcl-sources.js';
 import { PRESET_NAMES } from '../../protocols/kv/presets.js';
 import { TclError } from '../../protocols/tcl/index.js';
-import { printResult } from '../display.js';
-import { log, withExamples } from '../program.js';
+import { printResult } from '../shared/display.js';
+import { log, withExamples } from '../shared/program.js';
 import { dieOfInterrupt, prompt, runLines } from '../tcl-prompt.js';
 import { linesOfScript } from './script.js';
 

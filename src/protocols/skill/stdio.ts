@@ -4,8 +4,8 @@ import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import { type Channel, ChannelError, createChannel, openStdio } from '../../channel/index.js';
-import { socketsHaveDescriptors } from '../../helpers/descriptors.js';
 import { ignore } from '../../helpers/waiting.js';
+import { socketsHaveDescriptors } from '../../platform/descriptors.js';
 
 type Write = (data: Buffer) => Promise<void>;
 

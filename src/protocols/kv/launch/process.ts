@@ -4,9 +4,9 @@ import { closeSync, constants, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
-import { socketsHaveDescriptors } from '../../../helpers/descriptors.js';
-import { openForSocket } from '../../../helpers/handover.js';
 import { ignore, within } from '../../../helpers/waiting.js';
+import { socketsHaveDescriptors } from '../../../platform/descriptors.js';
+import { openForSocket } from '../../../platform/handover.js';
 import type { ToolFolder } from './folder.js';
 
 export interface Exit {

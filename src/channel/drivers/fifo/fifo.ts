@@ -1,0 +1,64 @@
+import { warnOfUnknown } from '../../../helpers/options.js';
+import { abortable } from '../../../helpers/waiting.js';
+import { channelOver } from '../../channel.js';
+import { ChannelError } from '../../errors.js';
+import type { Channel, Driver } from '../../types.js';
+
+/** The options of `openFifo`. */
+export interface FifoOptions {
+  /** The path of the FIFO to read. */
+  read?: string | undefined;
+  /** The path of the FIFO to write. */
+  write?: string | undefined;
+  /** Opens the pipes afresh for each record. */
+  reopen?: boolean;
+}
+
+/** A channel over one FIFO for each direction. Resolves at once, peer or no peer. */
+export async function openFifo(options: FifoOptions): Promise<Channel> {
+  warnOfUnknown('openFifo', options, ['read', 'write', 'reopen']);
+  const { read, write, reopen = false } = options;
+  if (read === undefined && write === undefined)
+    throw new TypeError('openFifo needs a path to read, to write or both');
+  const [{ statSync }, { FifoReader }, { FifoWriter, PIPE_BUF }] = await Promise.all([
+    import('node:fs'),
+    import('./reader.js'),
+    import('./writer.js'),
+  ]);
+  for (const path of [read, write]) {
+    if (path !== undefined && !statSync(path).isFIFO())
+      throw new ChannelError('UNSUPPORTED', `${path} is not a FIFO`);
+  }
+  const reader = read === undefined ? undefined : new FifoReader(read, reopen);
+  await reader?.open();
+  const writer = write === undefined ? undefined : new FifoWriter(write);
+  // A peer may be waiting to open its reading end before it writes anything.
+  if (!reopen) writer?.openInBackground();
+  // Any other write waits for a reader. After an empty one the close does, as the shell's `: >fifo` would.
+  let owesEnd = false;
+  const driver: Driver = {
+    read: reader && (() => reader.read()),
+    write: writer && ((data) => writer.write(data)),
+    takesSlices: true,
+    joinsUpTo: PIPE_BUF,
+    writeEmpty(): void {
+      owesEnd = true;
+    },
+    end: () => (reopen && !owesEnd ? writer?.close(false) : writer?.end()),
+    async close({ signal }): Promise<void> {
+      reader?.close();
+      try {
+        if (owesEnd && !signal?.aborted) await abortable(Promise.resolve(writer?.end()), signal);
+      } finally {
+        writer?.close(!reopen);
+      }
+    },
+  };
+  if (reopen) {
+    driver.endRecord = (): unknown => {
+      owesEnd = false;
+      return writer?.endRecord();
+    };
+  }
+  return channelOver(driver, { read, write });
+}

@@ -1,0 +1,143 @@
+import { closeSync, constants, openSync, writeSync } from 'node:fs';
+import { Socket } from 'node:net';
+import { isMainThread } from 'node:worker_threads';
+import { hasCode } from '../../../helpers/errors.js';
+import { clearPollTimer, setPollTimer } from '../../../helpers/turns.js';
+import { type Deferred, deferred } from '../../../helpers/waiting.js';
+import { socketsHaveDescriptors } from '../../../platform/descriptors.js';
+import type { MaybePromise } from '../../types.js';
+import { StreamWriter } from '../stream-writer.js';
+import { brokenPipe, naming } from '../system-error.js';
+import { askUntil, writePieces } from './polling.js';
+
+/** The system keeps a write to a pipe in one piece, beside those of other writers, only up to this size. */
+export const PIPE_BUF: number = process.platform === 'linux' ? 4096 : 512;
+/** A peer that takes turns with us is only moments from opening its end, so at first no timer is worth it. */
+const EAGER_MS = 2;
+const MAX_RETRY_MS = 50;
+
+/** The writing end of a FIFO. Nothing tells of a reader's coming, so opening is tried again and again. */
+export class FifoWriter {
+  readonly #path: string;
+  #fd: number | undefined;
+  /** Owns the descriptor, once the pipe has been full. */
+  #overflow: { socket: Socket; writer: StreamWriter } | undefined;
+  #opened: Deferred<void> | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #closed = false;
+
+  constructor(path: string) {
+    this.#path = path;
+  }
+
+  /** Keeps trying, without keeping the process alive. A failure is left for the first write to meet. */
+  openInBackground(): void {
+    this.#retry(performance.now() - EAGER_MS);
+  }
+
+  write(data: Buffer): MaybePromise<void> {
+    return this.#whenOpen(() => (this.#closed ? undefined : this.#writeNow(data)));
+  }
+
+  /** Waits for a reader, as only one that has opened the pipe can see its end. */
+  endRecord(): MaybePromise<void> {
+    return this.#whenOpen(() => this.#release());
+  }
+
+  /** The end of all output, which waits for a reader too. */
+  end(): MaybePromise<void> {
+    return this.#whenOpen(() => this.close(false));
+  }
+
+  /** With `tellsReader`, a reader that is already waiting sees the end, though nothing was written. */
+  close(tellsReader: boolean): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    clearPollTimer(this.#timer);
+    try {
+      if (tellsReader && this.#fd === undefined) this.#tryOpen();
+    } catch {
+      // Then there is nobody to tell.
+    }
+    this.#release();
+    this.#opened?.resolve();
+  }
+
+  #whenOpen(step: () => MaybePromise<void>): MaybePromise<void> {
+    if (this.#closed || this.#fd !== undefined || this.#tryOpen()) return step();
+    this.#opened = deferred();
+    this.#retryLater(performance.now());
+    return this.#opened.promise.then(step);
+  }
+
+  #release(): void {
+    if (this.#overflow) this.#overflow.socket.destroy();
+    else if (this.#fd !== undefined) closeSync(this.#fd);
+    this.#fd = this.#overflow = undefined;
+  }
+
+  #tryOpen(): boolean {
+    try {
+      this.#fd = openSync(this.#path, constants.O_WRONLY | constants.O_NONBLOCK);
+      return true;
+    } catch (error) {
+      if (hasCode(error, 'ENXIO')) return false;
+      throw error;
+    }
+  }
+
+  #retry(since: number): void {
+    if (this.#closed) return;
+    try {
+      if (this.#fd !== undefined || this.#tryOpen()) this.#opened?.resolve();
+      else this.#retryLater(since);
+    } catch (error) {
+      this.#opened?.reject(error);
+    }
+  }
+
+  #retryLater(since: number): void {
+    const waited = performance.now() - since;
+    clearPollTimer(this.#timer);
+    if (waited < EAGER_MS) return void setImmediate(() => this.#retry(since));
+    this.#timer = setPollTimer(() => this.#retry(since), Math.min(waited / 4, MAX_RETRY_MS));
+    if (!this.#opened) this.#timer.unref();
+  }
+
+  #writeByPolling(fd: number, data: Buffer): Promise<void> | undefined {
+    const written = writePieces(fd, data, PIPE_BUF);
+    if (written === data.length) return undefined;
+    return this.#writeRest(fd, data.subarray(written));
+  }
+
+  async #writeRest(fd: number, data: Buffer): Promise<void> {
+    for (let rest = data; rest.length > 0; ) {
+      await askUntil(() => {
+        if (this.#closed) throw brokenPipe();
+        const written = writePieces(fd, rest, PIPE_BUF);
+        rest = rest.subarray(written);
+        return written > 0;
+      });
+    }
+  }
+
+  #writeNow(data: Buffer): Promise<void> | undefined {
+    const fd = this.#fd as number;
+    // A worker must not hand this descriptor to a socket: see platform/handover.ts.
+    if (!isMainThread || !socketsHaveDescriptors()) return this.#writeByPolling(fd, data);
+    let written = 0;
+    try {
+      written = writeSync(fd, data);
+    } catch (error) {
+      if (!hasCode(error, 'EAGAIN')) throw naming(this.#path, error);
+    }
+    if (written === data.length) return undefined;
+    if (!this.#overflow) {
+      const socket = new Socket({ fd, readable: false, writable: true });
+      this.#overflow = { socket, writer: new StreamWriter(socket) };
+    }
+    return this.#overflow.writer.write(data.subarray(written))?.catch((error) => {
+      throw naming(this.#path, error);
+    });
+  }
+}

@@ -1,0 +1,69 @@
+import type { FSWatcher } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { fs } from '../../../helpers/lazy.js';
+import { type Deferred, deferred } from '../../../helpers/waiting.js';
+
+/** The system tells nothing of another machine's writes, or when it has run out of watches. */
+const LOOK_AGAIN_MS = 500;
+
+/** Tells when a followed file may have changed. It keeps the process alive only while somebody waits. */
+export class FileWatch {
+  readonly #path: string;
+  readonly #onRenamed: () => void;
+  readonly #folder: FSWatcher | undefined;
+  #file: FSWatcher | undefined;
+  #changed = false;
+  #waiting: { readonly woken: Deferred<void>; readonly timer: NodeJS.Timeout } | undefined;
+
+  /** `onRenamed` hears when the path may have come to name another file. */
+  constructor(path: string, onRenamed: () => void) {
+    this.#path = path;
+    this.#onRenamed = onRenamed;
+    const name = basename(path);
+    this.#folder = watch(dirname(path), (event, changed) => changed === name && this.#onEvent(event));
+    this.renew();
+  }
+
+  /** Watches the file that the path names now. Behind a link, it may be in another folder. */
+  renew(): void {
+    this.#file?.close();
+    this.#file = watch(this.#path, this.#onEvent);
+  }
+
+  /** Resolves when there has been a change since the last wait, or it is time to look anyway. */
+  async wait(ms: number = LOOK_AGAIN_MS): Promise<void> {
+    if (!this.#changed) {
+      this.#waiting = { woken: deferred(), timer: setTimeout(() => this.wake(), ms) };
+      await this.#waiting.woken.promise;
+    }
+    this.#changed = false;
+  }
+
+  close(): void {
+    this.#folder?.close();
+    this.#file?.close();
+    this.wake();
+  }
+
+  readonly #onEvent = (event: string): void => {
+    if (event === 'rename') this.#onRenamed();
+    this.wake();
+  };
+
+  /** Ends the wait, or else the next one. */
+  wake(): void {
+    this.#changed = true;
+    clearTimeout(this.#waiting?.timer);
+    this.#waiting?.woken.resolve();
+    this.#waiting = undefined;
+  }
+}
+
+function watch(path: string, listener: (event: string, name: string | null) => void): FSWatcher | undefined {
+  try {
+    const watcher = fs().watch(path, { persistent: false }, listener);
+    return watcher.on('error', () => watcher.close());
+  } catch {
+    return undefined;
+  }
+}

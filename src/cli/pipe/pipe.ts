@@ -1,0 +1,173 @@
+import { isatty } from 'node:tty';
+import type { Command } from 'commander';
+import type { Channel, CopyOptions } from '../../channel/index.js';
+import { ignore } from '../../helpers/waiting.js';
+import { type Checksum, type FlushReason, type Layer, perDirection, type Transform } from '../../index.js';
+import { showProgress } from '../shared/display.js';
+import { LAYER_FORMS, ONLY_FOR_INPUT, parseLayers, type Stage } from '../shared/layers.js';
+import { log, withExamples } from '../shared/program.js';
+import { beforeSignalEnds } from '../shared/signals.js';
+import type { Endpoint } from './endpoint.js';
+import { checkDistinct, modeOfCopy, openEndpoint } from './endpoints.js';
+import { pushDecoders } from './input.js';
+import { parseEndpoint } from './names.js';
+
+interface Flags {
+  decode?: string[];
+  encode?: string[];
+  from: string;
+  to: string;
+  follow?: boolean;
+  force?: boolean;
+}
+
+/** How long a compressor may hold back what a followed file has given. */
+const FLUSH_AFTER_MS = 200;
+
+/** Each file of a rotated log may start with a byte-order mark. */
+const WHEN_FOLLOWING = { encoding: { marks: 'all' } };
+
+const HELP = `
+Layers, with options by position or as name=value:
+${LAYER_FORMS}
+
+Addresses:
+  -                         stdin or stdout
+  PATH, file:PATH           a file or FIFO; a file is changed only if the copy succeeds
+  tcp:[HOST:]PORT           connect; the host is loopback by default
+  unix:PATH                 connect to a Unix socket
+  listen:PORT, listen:tcp:HOST:PORT, listen:unix:PATH   wait for one connection
+  exec:COMMAND              a shell command's output or input`;
+
+export function register(program: Command): void {
+  const add = (list: string, earlier: string[] = []): string[] => [...earlier, list];
+  const command = program
+    .command('pipe')
+    .description('copy through a stack of layers')
+    .option('--decode <layers>', 'undo these, left to right, on the way in', add)
+    .option('--encode <layers>', 'apply these, left to right, on the way out', add)
+    .option('--from <address>', 'where to read', '-')
+    .option('--to <address>', 'where to write', '-')
+    .option('--follow', 'wait at the end of the input file for more, as tail -F does')
+    .option('--force', 'let compressed data go to a terminal, or come from one')
+    .addHelpText('after', HELP)
+    .action(pipe);
+  withExamples(
+    command,
+    'chanstack pipe --encode gzip,base64:wrap=76 --from report.txt --to report.b64',
+    'chanstack pipe --decode base64,gzip < report.b64',
+    'chanstack pipe --follow --from app.log --decode encoding:shift_jis',
+  );
+}
+
+async function pipe(flags: Flags): Promise<void> {
+  const { follow = false } = flags;
+  const decode = (flags.decode ?? []).flatMap((list) => parseLayers(list, follow ? WHEN_FOLLOWING : {}));
+  const encode = (flags.encode ?? []).flatMap((list) => parseLayers(list));
+  const misplaced = encode.find(({ name }) => ONLY_FOR_INPUT.includes(name));
+  if (misplaced) throw new Error(`${misplaced.name} works on what is read, so it belongs in --decode`);
+  const [from, to] = [parseEndpoint(flags.from, 'read'), parseEndpoint(flags.to, 'write')];
+  checkDistinct(from, to, follow);
+  const source = await openEndpoint(from, 'read', follow);
+  if (!flags.force) checkNoTerminal(source, decode, 'read from');
+  const target = await openEndpoint(to, 'write', follow, modeOfCopy(from));
+  if (!flags.force) checkNoTerminal(target, encode.toReversed(), 'written to');
+  const decoding = await pushDecoders(source.channel, decode);
+  for (const stage of encode.toReversed()) await target.channel.push(forOutput(stage));
+
+  const stopped = new AbortController();
+  const done = (async (): Promise<void> => {
+    try {
+      await (follow ? copyLive(source, target, stopped.signal) : copyAll(source, target));
+      await source.finish(!stopped.signal.aborted && (await decoding.check()));
+      await target.finish(true);
+    } catch (error) {
+      // Trailers would make a cut copy pass for whole, but a followed file has no end of its own.
+      const rescued = flushPastFault(target.channel).then(() => (follow ? target.finish(true) : undefined));
+      // A target that is in trouble may never take it.
+      await Promise.race([rescued, target.trouble ?? rescued]).catch(ignore);
+      throw (await target.explain?.(error)) ?? error;
+    }
+    for (const { transform } of decode) reportChecksum(transform, 'read');
+    for (const { transform } of encode) reportChecksum(transform, 'write');
+  })();
+  // A signal is how following ends, so the output gets its trailers first.
+  if (follow) {
+    beforeSignalEnds(() => {
+      stopped.abort();
+      return done.catch(log);
+    });
+  }
+  await done;
+  // A command whose output was not all wanted would keep the process waiting.
+  if (!stopped.signal.aborted) process.exit(0);
+}
+
+async function copyAll(source: Endpoint, target: Endpoint): Promise<void> {
+  let copied = 0;
+  const hideProgress = showProgress(() => copied);
+  const onProgress = (bytes: number): void => {
+    copied = bytes;
+  };
+  await copy(source, target, { onProgress }).finally(hideProgress);
+}
+
+async function copyLive(source: Endpoint, target: Endpoint, signal: AbortSignal): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  const flush = (): void => {
+    timer = undefined;
+    // The copy reports a failure of the output.
+    target.channel.flush().catch(ignore);
+  };
+  const onProgress = (): void => {
+    timer ??= setTimeout(flush, FLUSH_AFTER_MS);
+  };
+  try {
+    await copy(source, target, { signal, onProgress });
+  } catch (error) {
+    if (error !== signal.reason) throw error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Puts out what came before a fault. A layer that has failed refuses a flush, so it has to go first. */
+async function flushPastFault(channel: Channel): Promise<void> {
+  for (let left = channel.layers.length; left >= 0; left--) {
+    try {
+      return await channel.flush();
+    } catch {
+      if (left > 0) await channel.pop().catch(ignore);
+    }
+  }
+}
+
+function copy(source: Endpoint, target: Endpoint, options: CopyOptions): Promise<unknown> {
+  const troubles = [source, target].flatMap(({ trouble }) => trouble ?? []);
+  return Promise.race([source.channel.copyTo(target.channel, options), ...troubles]);
+}
+
+/** `stages` start with the one that is nearest to the endpoint. */
+function checkNoTerminal({ fd }: Endpoint, stages: readonly Stage[], action: string): void {
+  const nearest = stages.find(({ form }) => form === 'compressed' || form === 'printable');
+  if (nearest?.form === 'compressed' && fd !== undefined && isatty(fd))
+    throw new Error(
+      `${nearest.name}: compressed data is not ${action} a terminal; redirect it, or use --force`,
+    );
+}
+
+/** Serves the output alone: a command's own output passes untouched, and empty input is still compressed. */
+function forOutput({ name, transform, form }: Stage): Transform {
+  const layer = perDirection({ write: transform });
+  const { flush } = layer as Required<Transform>;
+  return Object.assign(layer, {
+    name,
+    // Only compressors and framings hold much back. The others would pad, and so make the output depend on timing.
+    flush: (reason: FlushReason, handle: Layer) =>
+      reason === 'flush' && form !== 'compressed' && form !== 'framed' ? null : flush(reason, handle),
+  });
+}
+
+function reportChecksum(layer: Transform, direction: 'read' | 'write'): void {
+  if ('digest' in layer) log((layer as Checksum).digest(direction).toString('hex'));
+}

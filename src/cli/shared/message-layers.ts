@@ -1,0 +1,61 @@
+// A framing as a layer of `pipe`, which copies bytes.
+import { type Bytes, type Framing, mapMessages, type Output, payloads, type Transform } from '../../index.js';
+import type { AnyFraming } from './framings.js';
+
+const LF = 0x0a;
+const DEFAULT_SIZE = 16 * 1024;
+
+/** Gives the messages of `lines` or `jsonLines` as lines again, once they have been checked. */
+export function checkedLines(framing: AnyFraming, skip = false): Transform {
+  const show = framing.name === 'jsonLines' ? JSON.stringify : String;
+  const mapped = mapMessages(framing, { read: (message) => Buffer.from(`${show(message)}\n`) });
+  const onSkip = (error: Error): unknown => process.stderr.write(`chanstack: skipped: ${error.message}\n`);
+  return payloads(mapped as Framing<Buffer, Bytes>, skip ? { onSkip } : {});
+}
+
+/**
+ * Joins the payloads on the way in, and cuts the output into messages of `size` bytes, so that it does not depend on
+ * how the input came. With `byLine`, each message is a line of the plain side.
+ */
+export function payloadLayer(
+  framing: Framing<Buffer, Bytes>,
+  byLine = false,
+  size: number = DEFAULT_SIZE,
+): Transform {
+  if (size < 1) throw new RangeError(`size must be at least 1, not ${size}`);
+  const read = (payload: Buffer): Buffer => Buffer.concat([payload, Buffer.of(LF)]);
+  const layer = payloads(byLine ? mapMessages(framing, { read }) : framing);
+  const most = byLine ? (framing.maxSize as number) : size;
+  let held: Buffer[] = [];
+  let heldSize = 0;
+
+  function message(): Buffer {
+    const payload = Buffer.concat(held);
+    held = [];
+    heldSize = 0;
+    return Buffer.from(framing.write(payload));
+  }
+
+  function write(data: Buffer): Output {
+    const frames: Buffer[] = [];
+    for (let at = 0; at < data.length; ) {
+      const end = byLine ? data.indexOf(LF, at) : at + size - heldSize;
+      const complete = end >= 0 && end <= data.length;
+      const piece = Buffer.from(data.subarray(at, complete ? end : undefined));
+      held.push(piece);
+      heldSize += piece.length;
+      if (heldSize > most) throw new Error(`a line is longer than ${most} bytes`);
+      if (complete) frames.push(message());
+      at += piece.length + (byLine ? 1 : 0);
+    }
+    return Buffer.concat(frames);
+  }
+
+  return {
+    ...layer,
+    name: framing.name,
+    initialize: async (mode, handle) => [...((await layer.initialize?.(mode, handle)) ?? []), 'flush'],
+    write,
+    flush: (reason) => (heldSize > 0 && (reason === 'end' || !byLine) ? message() : null),
+  };
+}
