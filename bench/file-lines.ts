@@ -60,7 +60,7 @@ export function ascii(): Promise<void> {
 }
 
 export function utf8(): Promise<void> {
-  return reading({ accents: true, target: 2 });
+  return reading({ accents: true, target: 2.2 });
 }
 
 export function windows1252(): Promise<void> {

@@ -142,7 +142,7 @@ export function writes(): Promise<void> {
     unit: 'writes',
     ours: () => writeThrough(DEPTH, COUNT),
     others: { ...Object.fromEntries(streams), 'Web Streams': writeToWebStreams, [FLOOR]: plainCalls },
-    targets: { through2: 4, minipass: 2 },
+    targets: { through2: 4.5, minipass: 2 },
   });
 }
 
@@ -170,6 +170,6 @@ export function reads(): Promise<void> {
       'chanstack with no layers': () => readThrough(0),
       [FLOOR]: plainCalls,
     },
-    targets: { through2: 3 },
+    targets: { through2: 2.5 },
   });
 }

@@ -9,7 +9,7 @@ export interface Race {
   /** What every contender must return. */
   total: number;
   unit: string;
-  /** Fewer than usual, for a slow job. */
+  /** Fewer than usual for a slow job, and more for a short one. */
   rounds?: number;
   ours: Contender;
   /** A string says why that one is not measured. */
@@ -18,7 +18,8 @@ export interface Race {
   targets: Record<string, number>;
 }
 
-const ROUNDS = Number(process.env.CHANSTACK_BENCH_ROUNDS ?? 7);
+const ROUNDS = 7;
+const MAX_ROUNDS = Number(process.env.CHANSTACK_BENCH_ROUNDS ?? Infinity);
 
 export async function timed(job: () => Promise<number>): Promise<Timed> {
   const start = performance.now();
@@ -32,7 +33,7 @@ export async function timesOf(
   rounds = ROUNDS,
 ): Promise<number[][]> {
   const times = contenders.map((): number[] => []);
-  for (let round = 0; round <= rounds; round++) {
+  for (let round = 0; round <= Math.min(rounds, MAX_ROUNDS); round++) {
     for (const [index, contender] of contenders.entries()) {
       const start = performance.now();
       const result = await contender();
@@ -51,25 +52,28 @@ export async function race({ total, unit, rounds = ROUNDS, ours, others, targets
   const times = await timesOf(
     measured.map(([, contender]) => contender),
     total,
-    Math.min(rounds, ROUNDS),
+    rounds,
   );
   const ourBest = times[0]?.[0] as number;
   for (const [index, [name]] of measured.entries()) {
     const own = times[index] as number[];
     const best = own[0] as number;
     const spread = `±${Math.round(((own[own.length >> 1] as number) / best - 1) * 100)}%`;
-    const ratio = index === 0 ? '' : `ours ${(best / ourBest).toFixed(2)}x`;
-    const target = targets[name];
-    const verdict = target ? `target ${target}: ${best / ourBest >= target ? 'met' : 'MISSED'}` : '';
+    const rate = `${withPrefix((total / best) * 1000)}${unit}/s`;
     show(
       name,
-      `${withPrefix((total / best) * 1000)}${unit}/s`.padStart(17),
+      rate.padStart(17),
       spread.padStart(5),
-      ratio.padEnd(12),
-      verdict,
+      index === 0 ? '' : verdict(best / ourBest, targets[name]),
     );
   }
   for (const [name, reason] of entries) if (typeof reason === 'string') show(name, `not measured: ${reason}`);
+}
+
+/** `ratio` is what another contender spends over what we spend. */
+export function verdict(ratio: number, target?: number): string {
+  const outcome = target ? `target ${target}: ${ratio >= target ? 'met' : 'MISSED'}` : '';
+  return `ours ${ratio.toFixed(2)}x`.padEnd(14) + outcome;
 }
 
 export function show(name: string, ...cells: string[]): void {

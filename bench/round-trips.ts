@@ -1,22 +1,17 @@
 // One line there and back over loopback TCP. Each contender is both the client and, in a process of its own, the server.
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect as dial } from 'node:net';
-import { fileURLToPath } from 'node:url';
 import { connect, lines } from 'chanstack';
 import split2 from 'split2';
 import { race, type Timed, timed } from './measure.js';
+import { FLOOR, LINE, PEER, startServer } from './servers.js';
 
 const TRIPS = 10_000;
-const LINE = 'x'.repeat(59);
 
 export async function roundTrips(): Promise<void> {
-  const server = spawn(process.execPath, [fileURLToPath(new URL('echo-servers.js', import.meta.url))], {
-    stdio: ['pipe', 'pipe', 'inherit'],
-  });
-  const ports: Record<'ours' | 'split2' | 'bare', number> = JSON.parse(
-    String(await once(server.stdout, 'data')),
-  );
+  await using ours = await startServer('chanstack');
+  await using peer = await startServer('split2');
+  await using bare = await startServer('bare');
 
   async function overNet(port: number, split: boolean): Promise<Timed> {
     const socket = dial({ port, host: '127.0.0.1', noDelay: true });
@@ -42,7 +37,7 @@ export async function roundTrips(): Promise<void> {
     total: TRIPS,
     unit: 'trips',
     async ours(): Promise<Timed> {
-      await using channel = await connect({ port: ports.ours });
+      await using channel = await connect({ port: ours.port });
       const messages = await channel.push(lines());
       return await timed(async () => {
         let right = 0;
@@ -54,10 +49,9 @@ export async function roundTrips(): Promise<void> {
       });
     },
     others: {
-      'net with split2': () => overNet(ports.split2, true),
-      'floor: net, with no lines': () => overNet(ports.bare, false),
+      [PEER]: () => overNet(peer.port, true),
+      [FLOOR]: () => overNet(bare.port, false),
     },
-    targets: { 'net with split2': 1 },
+    targets: { [PEER]: 1 },
   });
-  server.stdin.end();
 }

@@ -1,7 +1,10 @@
 // `npm run bench` runs every row, and `npm run bench -- lines tcp` those whose names contain these words.
 import { spawnSync } from 'node:child_process';
+import { cpSync, symlinkSync } from 'node:fs';
 import { cpus } from 'node:os';
+import { delimiter, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { scratchFile } from './log.js';
 
 const ROWS: Record<string, [title: string, run: () => Promise<void>]> = {
   'file-ascii': ['Lines of a file, ASCII', async () => (await import('./file-lines.js')).ascii()],
@@ -30,6 +33,28 @@ const ROWS: Record<string, [title: string, run: () => Promise<void>]> = {
     'One line there and back over TCP',
     async () => (await import('./round-trips.js')).roundTrips(),
   ],
+  'server-warm': [
+    "A line server's processor time: 3,000 connections of one line each, warmed up",
+    async () => (await import('./servers.js')).warm(),
+  ],
+  'server-cold': [
+    'The same, for the first 3,000 of the process',
+    async () => (await import('./servers.js')).cold(),
+  ],
+  'server-trips': [
+    'The same, for 200 connections that each make 300 round trips',
+    async () => (await import('./servers.js')).conversations(),
+  ],
+  'server-idle': ['Its heap for an idle connection', async () => (await import('./servers.js')).idleHeap()],
+  'server-flat': [
+    'Its memory over waves of connections',
+    async () => (await import('./servers.js')).flatMemory(),
+  ],
+  'script-small': [
+    'A whole script that counts matching lines in 60 kB',
+    async () => (await import('./start-up.js')).script(60e3, 0.9),
+  ],
+  'script-large': ['The same in 10 MB', async () => (await import('./start-up.js')).script(10e6, 1.1)],
   pipe: ['chanstack pipe, as a whole process', async () => (await import('./pipe.js')).piping()],
   writes: [
     'Awaited 64-byte writes through eight counting layers',
@@ -76,19 +101,44 @@ const ROWS: Record<string, [title: string, run: () => Promise<void>]> = {
   ],
 };
 
+const pathOf = (relative: string): string => fileURLToPath(new URL(relative, import.meta.url));
+
+/** Sets these programs up in a folder where 'chanstack' means another built copy. Gives the path of this one there. */
+function programFor(copy: string, index: number): string {
+  const folder = scratchFile(`copy-${index}`);
+  cpSync(pathOf('..'), join(folder, 'build'), { recursive: true });
+  cpSync(join(copy, 'package.json'), join(folder, 'package.json'));
+  symlinkSync(resolve(copy, 'dist'), join(folder, 'dist'));
+  symlinkSync(pathOf('../../node_modules'), join(folder, 'node_modules'));
+  return join(folder, 'build/bench/run.js');
+}
+
+/** In a process of its own, so that no row's compiled code or garbage affects another's. */
+function runRow(program: string, name: string): void {
+  // Fresh memory is slow to touch. glibc would reuse its own for the small message, but not for the large one.
+  const env = name.endsWith('growth') ? { ...process.env, MALLOC_MMAP_THRESHOLD_: '131072' } : process.env;
+  const { status } = spawnSync(process.execPath, ['--expose-gc', program, '--row', name], {
+    stdio: 'inherit',
+    env,
+  });
+  if (status !== 0) process.exitCode = 1;
+}
+
 const words = process.argv.slice(2);
 if (words[0] === '--row') {
   await ROWS[words[1] as string]?.[1]();
 } else {
+  const copies = process.env.CHANSTACK_BENCH_COMPARE?.split(delimiter).filter(Boolean) ?? [];
+  const programs = copies.map(programFor);
   console.log(`Node ${process.version} on ${cpus().length} x ${cpus()[0]?.model}`);
   console.log('Rates are the best of several rounds; ± is how much slower the median round was.');
   for (const [name, [title]] of Object.entries(ROWS)) {
     if (words.length > 0 && !words.some((word) => name.includes(word))) continue;
     console.log(`\n${title} [${name}]`);
-    // A process for each row, so that no row's compiled code or garbage affects another's.
-    const args = ['--expose-gc', fileURLToPath(import.meta.url), '--row', name];
-    // Fresh memory is slow to touch. glibc would reuse its own for the small message, but not for the large one.
-    const env = name.endsWith('growth') ? { ...process.env, MALLOC_MMAP_THRESHOLD_: '131072' } : process.env;
-    if (spawnSync(process.execPath, args, { stdio: 'inherit', env }).status !== 0) process.exitCode = 1;
+    runRow(pathOf('run.js'), name);
+    for (const [index, program] of programs.entries()) {
+      console.log(` with the copy in ${copies[index]}:`);
+      runRow(program, name);
+    }
   }
 }

@@ -1,12 +1,13 @@
-// The time from starting a process to its first output.
-import { spawn } from 'node:child_process';
+// Short processes: the time from the start of one to its first output, or to its end.
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startMaster } from 'chanstack/zeus';
-import { show, type Timed, timed, timesOf } from './measure.js';
+import { logLines, scratchFile, textOf } from './log.js';
+import { type Contender, race, show, type Timed, timed, timesOf } from './measure.js';
 import { ENV } from './programs.js';
 
 const pathOf = (relative: string): string => fileURLToPath(new URL(relative, import.meta.url));
@@ -48,6 +49,28 @@ export async function importing(): Promise<void> {
     number,
   ];
   show('ratio', `${(ours / bare).toFixed(2)}x`.padStart(8));
+}
+
+/** A whole script that counts the matching lines in a log of about this size. */
+export function script(bytes: number, target: number): Promise<void> {
+  const log = textOf(logLines());
+  const rows = log.slice(0, log.indexOf('\n', bytes)).split('\n');
+  const path = scratchFile('log', textOf(rows));
+  const matches = rows.filter((row) => row.includes('WARN')).length;
+  const run =
+    (name: string): Contender =>
+    async () => {
+      const { stdout } = spawnSync(process.execPath, [pathOf(`scripts/${name}.js`), path], { env: ENV });
+      return Number(stdout) === matches ? 1 : 0;
+    };
+  return race({
+    total: 1,
+    unit: 'runs',
+    rounds: 21,
+    ours: run('chanstack'),
+    others: { readline: run('readline'), 'floor: readFileSync and split': run('floor') },
+    targets: { readline: target },
+  });
 }
 
 export async function zeus(): Promise<void> {
