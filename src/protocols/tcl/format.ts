@@ -1,4 +1,4 @@
-import { isMap, isPlainObject, isUint8Array } from '../../helpers/identity.js';
+import { isMap, isPlainObject, isUint8Array, shareClass } from '../../helpers/identity.js';
 import { escapeText, quoteElement } from './quote.js';
 import { TclValue } from './value.js';
 
@@ -13,6 +13,38 @@ export type TclArgument =
   | readonly TclArgument[]
   | ReadonlyMap<string, TclArgument>
   | { readonly [key: string]: TclArgument };
+
+/** A script that the `tcl` template leaves unquoted. `code` makes one. */
+export class TclCode extends TclValue {
+  static {
+    shareClass(TclCode, 'TclCode');
+  }
+}
+
+/** A number that is a double in Tcl even if it is whole. `float` makes one. */
+export class TclFloat extends TclValue {
+  constructor(readonly value: number) {
+    super(Object.is(value, -0) ? '-0.0' : formatNumber(value).replace(/^-?\d+$/, '$&.0'));
+  }
+}
+
+/**
+ * Goes into the `tcl` template as it is: another script, or a result's `reference`. Anywhere else it is text.
+ * @example tcl`if {$ready} { ${code(tcl`puts ${message}`)} }`
+ */
+export function code(script: string): TclCode {
+  if (typeof script !== 'string') throw new TypeError(`code takes a string, not ${describe(script)}`);
+  return new TclCode(script);
+}
+
+/**
+ * Stays a double in Tcl: 5 goes as 5.0.
+ * @example tcl`expr {${float(5)} / 2}`; // 2.5, where a plain 5 gives 2
+ */
+export function float(value: number): TclFloat {
+  if (typeof value !== 'number') throw new TypeError(`float takes a number, not ${describe(value)}`);
+  return new TclFloat(value);
+}
 
 /** The text that Tcl's `list` makes of these elements. */
 export function formatList(elements: readonly TclArgument[]): string {
@@ -49,12 +81,15 @@ export function formatWord(argument: TclArgument): string {
 /**
  * A script in which each `${value}` stays text: as a word, as part of one, or inside double quotes.
  * Backslashes in the template are Tcl's, not JavaScript's.
+ * @example tcl`read_verilog ${folder}/top.v`
  */
 export function tcl(template: TemplateStringsArray, ...values: TclArgument[]): string {
   // A template has no other way to hold a backtick or `${` than to escape it.
   const literals = template.raw.map((literal) => literal.replace(/(\\\\)|\\(`|\$\{)/g, '$1$2'));
   // `[]` is empty in every position, whereas `{}` and `""` are only as whole words.
-  const quoted = values.map((value) => escapeText(formatValue(value)) || '[]');
+  const quoted = values.map((value) =>
+    value instanceof TclCode ? value.text : escapeText(formatValue(value)) || '[]',
+  );
   return String.raw({ raw: literals }, ...quoted);
 }
 

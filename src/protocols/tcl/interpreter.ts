@@ -19,11 +19,11 @@ export interface Interpreter extends AsyncDisposable {
 /** What `new TclError` takes besides the message. */
 export interface TclErrorDetails {
   /** By default `['NONE']`. */
-  errorCode?: readonly string[];
+  errorCode?: readonly string[] | undefined;
   /** By default the message. */
-  errorInfo?: string;
+  errorInfo?: string | undefined;
   /** By default 1. */
-  returnCode?: number;
+  returnCode?: number | undefined;
 }
 
 /** The script ended with a code other than ok or return. A lost peer is a ChannelError with the code `CLOSED`. */
@@ -44,7 +44,11 @@ export class TclError extends Error {
 
   constructor(message: string, details: TclErrorDetails = {}) {
     super(message);
-    warnOfUnknown('TclError', details, ['errorCode', 'errorInfo', 'returnCode']);
+    warnOfUnknown('TclError', details, [
+      'errorCode',
+      'errorInfo',
+      'returnCode',
+    ] satisfies (keyof TclErrorDetails)[]);
     this.errorCode = details.errorCode ?? ['NONE'];
     this.errorInfo = details.errorInfo ?? message;
     this.returnCode = details.returnCode ?? 1;

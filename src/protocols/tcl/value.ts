@@ -3,12 +3,15 @@ import { excerpt } from '../../helpers/errors.js';
 import { shareClass } from '../../helpers/identity.js';
 import { parseDict, parseList, trim } from './parse.js';
 
-const INTEGER = /^([+-]?)(\d+|0x[\da-f]+|0o[0-7]+|0b[01]+)$/i;
-const REAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const INTEGER =
+  /^([+-]?)(?:0d(?=\d[\d_]*$))?(\d[\d_]*|0x[\da-f][\da-f_]*|0o[0-7][0-7_]*|0b[01][01_]*)(?<!_)$/i;
+const REAL = /^[+-]?(?:\d[\d_]*(?:\.[\d_]*)?|\.\d[\d_]*)(?:e[+-]?\d[\d_]*)?$/i;
+/** Tcl 9 allows underscores in a number, but only between digits. */
+const MISPLACED_UNDERSCORE = /\._|_(?![\d_])/;
 const INFINITY = /^[+-]?inf(?:inity)?$/i;
 const NOT_A_NUMBER = /^[+-]?nan$/i;
 /** Eight or more, with a leading zero: Tcl 8 reads it as octal and Tcl 9 as decimal. */
-const AMBIGUOUS_OCTAL = /^0+[1-7][0-7]+$/;
+const AMBIGUOUS_OCTAL = /^[+-]?0+[1-7][0-7]+$/;
 const TRUE = /^(?:t|tr|tru|true|y|ye|yes|on)$/i;
 const FALSE = /^(?:f|fa|fal|fals|false|n|no|of|off)$/i;
 
@@ -20,6 +23,7 @@ export class TclValue {
 
   /** The value as Tcl prints it. */
   readonly text: string;
+  #dict: Map<string, string> | undefined;
 
   constructor(text: string) {
     this.text = text;
@@ -64,6 +68,24 @@ export class TclValue {
     return parseDict(this.text);
   }
 
+  /**
+   * The elements of a list, each ready to be converted.
+   * @example new TclValue('1 0x10').items().map((item) => item.toNumber()); // [1, 16]
+   */
+  items(): TclValue[] {
+    return this.toList().map((item) => new TclValue(item));
+  }
+
+  /**
+   * A dict's value for `key`, ready to be converted, or undefined if it has none.
+   * @example new TclValue('slack -0.25').get('slack')?.toNumber(); // -0.25
+   */
+  get(key: string): TclValue | undefined {
+    this.#dict ??= this.toDict();
+    const text = this.#dict.get(String(key));
+    return text === undefined ? undefined : new TclValue(text);
+  }
+
   /** The text. */
   toString(): string {
     return this.text;
@@ -71,17 +93,18 @@ export class TclValue {
 }
 
 function parseInteger(text: string): bigint | undefined {
-  const [, sign, digits] = INTEGER.exec(trim(text)) ?? [];
+  const [whole = '', sign, digits] = INTEGER.exec(trim(text)) ?? [];
   if (digits === undefined) return undefined;
-  if (AMBIGUOUS_OCTAL.test(digits)) {
+  if (AMBIGUOUS_OCTAL.test(whole)) {
     refuse('an integer', text, ', which is octal in Tcl 8 and decimal in Tcl 9');
   }
-  return sign === '-' ? -BigInt(digits) : BigInt(digits);
+  const size = BigInt(digits.replaceAll('_', ''));
+  return sign === '-' ? -size : size;
 }
 
 function parseReal(text: string): number | undefined {
   const trimmed = trim(text);
-  if (REAL.test(trimmed)) return Number(trimmed);
+  if (REAL.test(trimmed) && !MISPLACED_UNDERSCORE.test(trimmed)) return Number(trimmed.replaceAll('_', ''));
   if (INFINITY.test(trimmed)) return trimmed.startsWith('-') ? -Infinity : Infinity;
   return NOT_A_NUMBER.test(trimmed) ? Number.NaN : undefined;
 }

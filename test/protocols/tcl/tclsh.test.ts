@@ -1,4 +1,4 @@
-import { concat, formatList, parseList, TclValue, tcl } from 'chanstack/tcl';
+import { code, concat, float, formatList, parseList, TclValue, tcl } from 'chanstack/tcl';
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { testWith } from '../../support/peers.js';
@@ -76,4 +76,9 @@ test('Tcl takes numbers, big integers, booleans, bytes and dicts for what they a
     '0',
   ]);
   expect(numbers.map((number) => number.toNumber())).toEqual(doubles.map((number) => number + 0));
+});
+
+test('a float stays a double, and code runs', () => {
+  const half = code(tcl`expr {${float(5)} / 2}`);
+  expect(runTcl(tcl`puts [${half}]; puts [expr {${5} / 2}]`)).toEqual(['2.5', '2']);
 });

@@ -1,4 +1,4 @@
-import { flags, formatList, parseList, TclError, TclValue, tcl } from 'chanstack/tcl';
+import { code, flags, float, formatList, parseList, TclError, TclValue, tcl } from 'chanstack/tcl';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 
@@ -15,6 +15,10 @@ describe('to Tcl', () => {
     [1e21, '1e+21'],
     [-Infinity, '-Inf'],
     [10n ** 30n, `1${'0'.repeat(30)}`],
+    [float(5), '5.0'],
+    [float(-0), '-0.0'],
+    [float(2 ** 60), '1152921504606846976.0'],
+    [[float(1e21), float(0.5), float(Infinity)], '1e+21 0.5 Inf'],
     [true, '1'],
     [false, '0'],
     [Uint8Array.of(9, 0, 0x80, 0xff).subarray(1), '\0\x80\xff'],
@@ -55,6 +59,15 @@ describe('to Tcl', () => {
     expect(words[1]).toBe(top);
   });
 
+  test('code goes into the template as it is, and is text anywhere else', () => {
+    const inner = code(tcl`puts ${'a b'}`);
+    expect(tcl`if 1 {${inner}}${code('')}`).toBe('if 1 {puts a\\ b}');
+    expect(tcl`list ${[code('$x')]}`).toBe('list \\{\\$x\\}');
+    expect(tcl`list ${value('$x')}`).toBe('list \\$x');
+    expect(() => code`puts ${1}`).toThrow(/code takes a string/);
+    expect(() => float('5')).toThrow(/float takes a number/);
+  });
+
   test('the template leaves backslashes to Tcl, except before a backtick or a placeholder', () => {
     expect(tcl`regexp {\d\u} \\${'a b'}`).toBe('regexp {\\d\\u} \\\\a\\ b');
     expect(tcl`puts \`\${name}`).toBe('puts `$' + '{name}');
@@ -70,6 +83,11 @@ describe('from Tcl', () => {
     ['007', 7],
     ['09', 9],
     ['010.5', 10.5],
+    ['1_000', 1000],
+    ['-0x1_f', -31],
+    ['0d010', 10],
+    ['0_10', 10],
+    ['1__0.5_0e0_1', 105],
     ['1.', 1],
     ['-.5e1', -5],
     ['-Inf', -Infinity],
@@ -78,7 +96,22 @@ describe('from Tcl', () => {
     expect(value(text).toNumber()).toBe(number);
   });
 
-  test.each(['', ' ', '1 2', '12abc', '0x', '1,5', '\u00a05', 'true'])('%j is no number', (text) => {
+  test.each([
+    '',
+    ' ',
+    '1 2',
+    '12abc',
+    '0x',
+    '1,5',
+    '\u00a05',
+    'true',
+    '_1',
+    '1_',
+    '0x_1',
+    '1._5',
+    '1_e5',
+    '0d0x1',
+  ])('%j is no number', (text) => {
     expect(() => value(text).toNumber()).toThrow(badData(/^expected a number but got "/));
   });
 
@@ -96,6 +129,24 @@ describe('from Tcl', () => {
     for (const text of ['', 'o', 'maybe', ' true', 'NaN']) {
       expect(() => value(text).toBoolean()).toThrow(badData(/expected a boolean/));
     }
+  });
+
+  test('items and get give values that can be converted in turn', () => {
+    const report = value('slack -0.25 paths {{a 1} {b 0x10}} empty {} 7 seven');
+    expect(report.get('slack').toNumber()).toBe(-0.25);
+    expect(
+      report
+        .get('paths')
+        .items()
+        .map((path) => path.items()[1].toNumber()),
+    ).toEqual([1, 16]);
+    expect([report.get('empty').text, report.get(7).text, report.get('none')]).toEqual([
+      '',
+      'seven',
+      undefined,
+    ]);
+    expect(() => value('a b c').get('a')).toThrow(badData(/missing value/));
+    expect(() => value('{a').items()).toThrow(badData(/unmatched/));
   });
 
   test('text beyond U+00FF is not bytes', () => {
