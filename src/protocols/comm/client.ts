@@ -4,7 +4,7 @@ import { checkInteger, warnOfUnknown } from '../../helpers/options.js';
 import { ignore } from '../../helpers/waiting.js';
 import { borrowName } from './client-name.js';
 import { Connection } from './connection.js';
-import { type CommVersion, checkVersions, formatHello, sendLine } from './hello.js';
+import { type CommVersion, checkVersions, formatHello, sendLine } from './handshake.js';
 import { handlerOfPort } from './own-servers.js';
 import { isChannel, setUp } from './set-up.js';
 import { COMMON_OPTIONS, type CommHandler, type CommOptions, type CommPeer, settingsOf } from './types.js';

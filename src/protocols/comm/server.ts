@@ -9,7 +9,7 @@ import {
 import { warnOfUnknown } from '../../helpers/options.js';
 import { ignore } from '../../helpers/waiting.js';
 import { Connection, isPeerLoss } from './connection.js';
-import { answerHello } from './hello.js';
+import { answerHello } from './handshake.js';
 import { enlist } from './own-servers.js';
 import { setUp } from './set-up.js';
 import { COMMON_OPTIONS, type CommHandler, type CommOptions, type CommPeer, settingsOf } from './types.js';

@@ -1,7 +1,7 @@
 import { ChannelError } from '../../channel/index.js';
 import { messageOf } from '../../helpers/errors.js';
-import { Exchange } from './exchange.js';
 import type { Link } from './link.js';
+import { Exchange } from './queue.js';
 
 /**
  * A link that connects again when it has a question and no connection.

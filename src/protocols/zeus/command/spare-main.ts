@@ -7,7 +7,7 @@ import { isMainThread } from 'node:worker_threads';
 // A command's worker threads inherit the `--import`.
 if (isMainThread) {
   // Both runs get the one copy of this module.
-  const { prepareSpare, runSpare } = await import('./spare-life.js');
+  const { prepareSpare, runSpare } = await import('./spare-process.js');
   if (import.meta.url.endsWith('?first')) prepareSpare(import.meta.url);
   else process.exit(await runSpare());
 }

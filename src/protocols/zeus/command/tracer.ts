@@ -3,7 +3,7 @@ import { Session } from 'node:inspector';
 import Module, { createRequire, syncBuiltinESMExports } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { type News, Trail } from './trail.js';
+import { type News, Trail } from './dependency-set.js';
 
 type Import = [specifier: string, parentUrl: string | undefined, foundUrl: string | undefined];
 type Resolve = (specifier: string, context: { parentURL?: string }) => { url: string };

@@ -7,7 +7,7 @@ import { constants } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import { openDescriptorSocket } from '../descriptor-channel.js';
 import { forms, Link } from '../link.js';
-import { enterSurroundings } from '../surroundings.js';
+import { enterSurroundings } from '../process-context.js';
 import { libc } from '../system/libc.js';
 import { type Commands, commandNames, serveOn } from './command.js';
 import { describeLoadFailure } from './failures.js';
