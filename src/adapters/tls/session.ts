@@ -4,8 +4,8 @@
 import { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { Condition } from '../../helpers/waiting.js';
-import { type ClientOptions, type ServerOptions, shakeHands } from '../streams/handshake.js';
-import { free } from './free.js';
+import { free } from '../../platform/free-buffer.js';
+import { type ClientOptions, type ServerOptions, shakeHands } from './handshake.js';
 import { RecordEnds } from './records.js';
 
 /** Node's TLS as a machine: ciphertext goes in by `feed`, and comes out through `send`. */

@@ -10,6 +10,7 @@ import {
 } from '../../channel/index.js';
 import { EMPTY } from '../../helpers/bytes.js';
 import { ignore } from '../../helpers/waiting.js';
+import { free } from '../../platform/free-buffer.js';
 import {
   type ClientOptions,
   checkRuntime,
@@ -17,8 +18,7 @@ import {
   closedEarly,
   type ServerOptions,
   warnOfUnknownTls,
-} from '../streams/handshake.js';
-import { free } from './free.js';
+} from './handshake.js';
 import { Session } from './session.js';
 
 /** The options of `tls.connect`, or `isServer: true` with those of `tls.createServer`. */

@@ -1,10 +1,10 @@
-// What the parts of this folder ask of each other. A packer makes one compressed stream, and an unpacker reads one.
+// What the parts of this folder ask of each other. A encoder makes one compressed stream, and an decoder reads one.
 
 /** What follows a block of input: more of it, a flush, or the end of the stream. */
 export type Ending = 'more' | 'flush' | 'finish';
 
 /** Blocks are given in order. Both ways to pack one make the same bytes. */
-export interface Packer {
+export interface Encoder {
   /** Whether `now` may be called. */
   readonly synchronous: boolean;
   /** Packs on this thread. No block may be in the thread pool. */
@@ -17,7 +17,7 @@ export interface Packer {
 /** Yields output, and promises that must settle before it goes on. */
 export type Work<T = void> = Generator<Buffer | Promise<void>, T, void>;
 
-export interface Unpacker {
+export interface Decoder {
   /** Whether its work yields no promises. */
   readonly synchronous: boolean;
   /** How many bytes it has used since it was made or reset. */
@@ -50,9 +50,9 @@ export interface Format {
   readonly endsAtFlush?: boolean;
   /** The most input that is compressed in a few milliseconds. */
   readonly quickSize: number;
-  /** How many blocks the packer can work on at once; 1 by default. */
+  /** How many blocks the encoder can work on at once; 1 by default. */
   readonly threads?: number;
   /** `bulk` tells whether the stream starts with a full block. */
-  newPacker(bulk: boolean): Packer;
-  newUnpacker(): Unpacker;
+  newEncoder(bulk: boolean): Encoder;
+  newDecoder(): Decoder;
 }

@@ -5,12 +5,12 @@ import { startsWith } from '../support/marks.js';
 import { formatHeader, GZIP_MARK, type GzipHeader } from './gzip-header.js';
 import { compression } from './layer.js';
 import { brotliAt, deflating, zstdAt } from './node/algorithms.js';
-import { packerFor, unpackerFor } from './node/choice.js';
-import { FlushUnpacker } from './read/flush-unpacker.js';
-import { GzipUnpacker } from './read/gzip-unpacker.js';
-import { startsFrame, ZstdUnpacker } from './read/zstd-unpacker.js';
-import { GzipPacker } from './write/gzip-packer.js';
-import { ParallelPacker } from './write/parallel-packer.js';
+import { decoderFor, encoderFor } from './node/choice.js';
+import { FlushDecoder } from './read/flush-decoder.js';
+import { GzipDecoder } from './read/gzip-decoder.js';
+import { startsFrame, ZstdDecoder } from './read/zstd-decoder.js';
+import { GzipEncoder } from './write/gzip-encoder.js';
+import { ParallelEncoder } from './write/parallel-encoder.js';
 
 export type { GzipHeader } from './gzip-header.js';
 
@@ -77,11 +77,11 @@ export function gzip(options: GzipOptions = {}): Gzip {
       padded,
       quickSize: quickToDeflate(level),
       threads,
-      newPacker: (bulk) =>
-        new GzipPacker(toWrite, threads > 1 ? new ParallelPacker(level, threads) : packerFor(body, bulk)),
-      newUnpacker(): GzipUnpacker {
+      newEncoder: (bulk) =>
+        new GzipEncoder(toWrite, threads > 1 ? new ParallelEncoder(level, threads) : encoderFor(body, bulk)),
+      newDecoder(): GzipDecoder {
         read = undefined;
-        return new GzipUnpacker(unpackerFor(body), (found) => {
+        return new GzipDecoder(decoderFor(body), (found) => {
           read ??= found;
         });
       },
@@ -116,8 +116,8 @@ export function brotli(options: BrotliOptions = {}): Transform {
   return compression({
     name: 'brotli',
     quickSize: quality < 7 ? 64 * KIB : quality < 10 ? 16 * KIB : KIB,
-    newPacker: (bulk) => packerFor(algorithm, bulk),
-    newUnpacker: () => unpackerFor(algorithm),
+    newEncoder: (bulk) => encoderFor(algorithm, bulk),
+    newDecoder: () => decoderFor(algorithm),
   });
 }
 
@@ -137,8 +137,8 @@ export function zstd(options: ZstdOptions = {}): Transform {
       joinsMembers: joins(members),
       // The higher levels take long just to clear their tables.
       quickSize: level < 10 ? 64 * KIB : -1,
-      newPacker: (bulk) => packerFor(algorithm(), bulk),
-      newUnpacker: () => new ZstdUnpacker(unpackerFor(algorithm())),
+      newEncoder: (bulk) => encoderFor(algorithm(), bulk),
+      newDecoder: () => new ZstdDecoder(decoderFor(algorithm())),
     },
     algorithm,
   );
@@ -156,8 +156,8 @@ function deflateLayer(name: 'deflate' | 'deflateRaw', options: DeflateOptions = 
     name,
     endsAtFlush,
     quickSize: quickToDeflate(level),
-    newPacker: (bulk) => packerFor(algorithm, bulk),
-    newUnpacker: () => (endsAtFlush ? new FlushUnpacker(unpackerFor(algorithm)) : unpackerFor(algorithm)),
+    newEncoder: (bulk) => encoderFor(algorithm, bulk),
+    newDecoder: () => (endsAtFlush ? new FlushDecoder(decoderFor(algorithm)) : decoderFor(algorithm)),
   });
 }
 

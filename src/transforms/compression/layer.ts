@@ -3,25 +3,25 @@ import { EMPTY } from '../../helpers/bytes.js';
 import { ignore } from '../../helpers/waiting.js';
 import { exclusive } from '../support/exclusive.js';
 import type { Format } from './format.js';
-import { Expander } from './read/expander.js';
-import { Compressor } from './write/compressor.js';
+import { DecompressReader } from './read/reader.js';
+import { CompressWriter } from './write/writer.js';
 
 /** The layer of a format. `onPush` may refuse the push by throwing. */
 export function compression(format: Format, onPush?: () => void): Transform {
-  const expander = new Expander(format);
-  const compressor = new Compressor(format);
+  const reader = new DecompressReader(format);
+  const writer = new CompressWriter(format);
   /** An empty file must still be valid, but a layer pushed only for reading must leave the output alone. */
   let stream: 'always' | 'if written' | 'none' = 'none';
 
   function isDue(layer: Layer | undefined): boolean {
-    return compressor.started || stream === 'always' || (stream === 'if written' && layer?.written === true);
+    return writer.started || stream === 'always' || (stream === 'if written' && layer?.written === true);
   }
 
   /** Two sides that pop at once would each wait for the other's trailer, so ours goes first. */
   async function sendTrailer(layer: Layer): Promise<void> {
     if (!isDue(layer)) return;
     stream = 'none';
-    const output = compressor.finish() ?? EMPTY;
+    const output = writer.finish() ?? EMPTY;
     // A pop does not wait for room, and a failure below stays for the next call to report.
     for await (const piece of 'length' in output ? [output] : output) layer.send(piece).catch(ignore);
   }
@@ -35,21 +35,21 @@ export function compression(format: Format, onPush?: () => void): Transform {
         stream = !mode.writable ? 'none' : mode.readable ? 'if written' : 'always';
       },
       () => {
-        expander.reset();
-        compressor.reset();
+        reader.reset();
+        writer.reset();
       },
     ),
-    ...((format.joinsMembers || format.endsAtFlush) && { limit: (): number => expander.limit() }),
-    read: (data, layer): Output => expander.read(data, layer),
+    ...((format.joinsMembers || format.endsAtFlush) && { limit: (): number => reader.limit() }),
+    read: (data, layer): Output => reader.read(data, layer),
     drain(reason, layer): MaybePromise<Output | void> {
-      if (reason === 'pop') return expander.pop(layer, () => sendTrailer(layer));
-      return reason === 'end' ? expander.drain(layer) : null;
+      if (reason === 'pop') return reader.pop(layer, () => sendTrailer(layer));
+      return reason === 'end' ? reader.drain(layer) : null;
     },
-    clear: (): void => expander.reset(),
-    write: (data): Output => compressor.write(data),
+    clear: (): void => reader.reset(),
+    write: (data): Output => writer.write(data),
     flush(reason, layer): Output {
-      if (reason === 'flush' || reason === 'seek') return compressor.flush();
-      const output = isDue(layer) ? compressor.finish() : null;
+      if (reason === 'flush' || reason === 'seek') return writer.flush();
+      const output = isDue(layer) ? writer.finish() : null;
       if (reason === 'end') stream = 'none';
       return output;
     },

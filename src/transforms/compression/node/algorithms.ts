@@ -13,8 +13,8 @@ export interface Algorithm {
   readonly endIsKnown?: boolean;
   /** SAMPLE_TEXT in this format, in hex. */
   readonly sample: string;
-  newCompressor(chunkSize: number): ZlibStream;
-  newExpander(): ZlibStream;
+  newEncoderStream(chunkSize: number): ZlibStream;
+  newDecoderStream(): ZlibStream;
   /** How many bytes of `data` the stream at its start takes. Throws if it is bad, or expands to more than `most`. */
   measure(data: Buffer, most: number): number;
 }
@@ -37,9 +37,9 @@ export function deflating(name: 'deflate' | 'deflateRaw', level: number, diction
     // A step that fails loses its output. Stopping after each block saves the good blocks before a fault.
     codes: { more: Z_NO_FLUSH, expand: Z_BLOCK, flush: Z_SYNC_FLUSH, finish: Z_FINISH },
     sample: raw ? '4b4c4a4e842100' : '789c4b4c4a4e8421001de00499',
-    newCompressor: (chunkSize) =>
+    newEncoderStream: (chunkSize) =>
       zlib[raw ? 'createDeflateRaw' : 'createDeflate']({ level, dictionary, chunkSize }),
-    newExpander: () => zlib[raw ? 'createInflateRaw' : 'createInflate']({ dictionary }),
+    newDecoderStream: () => zlib[raw ? 'createInflateRaw' : 'createInflate']({ dictionary }),
     measure: measuring(raw ? zlib.inflateRawSync : zlib.inflateSync, { dictionary }),
   };
 }
@@ -58,8 +58,8 @@ export function brotliAt(quality: number): Algorithm {
       finish: constants.BROTLI_OPERATION_FINISH,
     },
     sample: '1b0b00f825c3c4c6e293204003',
-    newCompressor: (chunkSize) => zlib.createBrotliCompress({ params, chunkSize }),
-    newExpander: () => zlib.createBrotliDecompress(),
+    newEncoderStream: (chunkSize) => zlib.createBrotliCompress({ params, chunkSize }),
+    newDecoderStream: () => zlib.createBrotliDecompress(),
     measure: measuring(zlib.brotliDecompressSync),
   };
 }
@@ -87,8 +87,8 @@ export function zstdAt(level: number): Algorithm | undefined {
     codes: { more, expand: more, flush: constants.ZSTD_e_flush, finish: constants.ZSTD_e_end },
     endIsKnown: true,
     sample: '28b52ffd200c610000616263616263616263616263',
-    newCompressor: (chunkSize) => createZstdCompress({ params, chunkSize }),
-    newExpander: () => zlib.createZstdDecompress(),
+    newEncoderStream: (chunkSize) => createZstdCompress({ params, chunkSize }),
+    newDecoderStream: () => zlib.createZstdDecompress(),
     measure: measuring(zlib.zstdDecompressSync),
   };
 }

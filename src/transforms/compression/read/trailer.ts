@@ -1,26 +1,26 @@
 // A reader that has the whole payload may pop before the bytes that end the stream have come. The pop fetches them.
 import type { Layer } from '../../../channel/index.js';
 import { MIB } from '../../../helpers/bytes.js';
-import type { Unpacker, Work } from '../format.js';
+import type { Decoder, Work } from '../format.js';
 
 const PEER_TIMEOUT_MS = 10_000;
 /** A stream could go on for ever with blocks that hold nothing. */
 const MAX_TRAILER = MIB;
 
 /** Reads up to the end of the stream, and tells whether that came with no more payload. If not, it takes nothing. */
-export async function readTrailer(unpacker: Unpacker, layer: Layer): Promise<boolean> {
-  const start = unpacker.taken;
+export async function readTrailer(decoder: Decoder, layer: Layer): Promise<boolean> {
+  const start = decoder.taken;
   const received: Buffer[] = [];
   let used = 0;
   try {
-    while (!unpacker.ended && !unpacker.resting && unpacker.taken - start < MAX_TRAILER) {
+    while (!decoder.ended && !decoder.resting && decoder.taken - start < MAX_TRAILER) {
       const chunk = await receive(layer);
       if (!chunk) break;
       received.push(chunk);
-      if (!(await withoutOutput(unpacker.feed(chunk)))) return false;
+      if (!(await withoutOutput(decoder.feed(chunk)))) return false;
     }
-    const length = unpacker.taken - start;
-    const whole = (await withoutOutput(unpacker.isWhole()))?.value === true;
+    const length = decoder.taken - start;
+    const whole = (await withoutOutput(decoder.isWhole()))?.value === true;
     if (whole) used = length;
     return whole;
   } finally {

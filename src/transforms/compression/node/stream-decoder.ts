@@ -1,7 +1,7 @@
 // Expanding with public calls alone. They show the end of a stream in one way: a byte after it is not taken.
 import { MIB } from '../../../helpers/bytes.js';
 import { Condition } from '../../../helpers/waiting.js';
-import { Damage, type Unpacker, type Work } from '../format.js';
+import { Damage, type Decoder, type Work } from '../format.js';
 import type { Algorithm, ZlibStream } from './algorithms.js';
 
 /** Some runtimes expand all that is written, however little is read. */
@@ -10,7 +10,7 @@ const ONE_MORE_BYTE = Buffer.of(0);
 /** The most bytes, in and out, that replays of one stream may cost. Each costs at least a slice. */
 const REPLAY_BUDGET = 16 * MIB;
 
-export class StreamUnpacker implements Unpacker {
+export class StreamDecoder implements Decoder {
   readonly synchronous = false;
   taken = 0;
   ended = false;
@@ -59,7 +59,7 @@ export class StreamUnpacker implements Unpacker {
   }
 
   #open(): ZlibStream {
-    const stream = this.#algorithm.newExpander();
+    const stream = this.#algorithm.newDecoderStream();
     for (const event of ['readable', 'end', 'error', 'close']) stream.on(event, () => this.#changed.notify());
     return stream;
   }

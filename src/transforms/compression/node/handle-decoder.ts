@@ -1,24 +1,24 @@
 import { EMPTY } from '../../../helpers/bytes.js';
-import { Damage, type Unpacker, type Work } from '../format.js';
+import { ZlibHandle } from '../../../platform/zlib-handle.js';
+import { Damage, type Decoder, type Work } from '../format.js';
 import type { Algorithm, ZlibStream } from './algorithms.js';
-import { Handle } from './handle.js';
 
 /** zlib's Z_BUF_ERROR, which Node gives for any stream that needs more input. */
 const UNFINISHED = -5;
 
 /** Expands on this thread, one step for each piece of output that is asked for. */
-export class HandleUnpacker implements Unpacker {
+export class HandleDecoder implements Decoder {
   readonly synchronous = true;
   taken = 0;
   ended = false;
   readonly #algorithm: Algorithm;
   readonly #stream: ZlibStream;
-  readonly #handle: Handle;
+  readonly #handle: ZlibHandle;
 
   constructor(algorithm: Algorithm) {
     this.#algorithm = algorithm;
-    this.#stream = algorithm.newExpander();
-    this.#handle = new Handle(this.#stream);
+    this.#stream = algorithm.newDecoderStream();
+    this.#handle = new ZlibHandle(this.#stream);
   }
 
   *feed(data: Buffer): Work {

@@ -3,12 +3,12 @@
 import type { ZlibOptions } from 'node:zlib';
 import { EMPTY } from '../../../helpers/bytes.js';
 import { load } from '../../../helpers/lazy.js';
-import type { Ending, Packer } from '../format.js';
+import type { Encoder, Ending } from '../format.js';
 
 const WINDOW_SIZE = 32 * 1024;
 
 /** Makes a raw deflate stream on several threads. Its bytes do not depend on how many. */
-export class ParallelPacker implements Packer {
+export class ParallelEncoder implements Encoder {
   readonly synchronous = true;
   readonly #level: number;
   /** For each thread, the last block that it was given. They take turns. */
@@ -27,7 +27,7 @@ export class ParallelPacker implements Packer {
 
   later(block: Buffer, ending: Ending): Promise<Buffer> {
     const options = this.#optionsFor(block, ending);
-    const packed = (this.#turns.shift() as Promise<unknown>).then(
+    const encoded = (this.#turns.shift() as Promise<unknown>).then(
       () =>
         new Promise<Buffer>((resolve, reject) => {
           if (this.#closed) return resolve(EMPTY);
@@ -36,8 +36,8 @@ export class ParallelPacker implements Packer {
           );
         }),
     );
-    this.#turns.push(packed);
-    return packed;
+    this.#turns.push(encoded);
+    return encoded;
   }
 
   close(): void {

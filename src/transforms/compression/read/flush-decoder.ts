@@ -1,20 +1,20 @@
 // Some protocols never finish their deflate stream: it just stops after a sync flush, which ends in these four bytes.
 import { EMPTY } from '../../../helpers/bytes.js';
-import type { Unpacker, Work } from '../format.js';
+import type { Decoder, Work } from '../format.js';
 
 const FLUSH = Buffer.of(0, 0, 0xff, 0xff);
 const EMPTY_BLOCK = Buffer.of(0, ...FLUSH);
 
 /** Reads a deflate stream that may stop at any flush, and rests at each so that a pop can leave what follows. */
-export class FlushUnpacker implements Unpacker {
+export class FlushDecoder implements Decoder {
   readonly synchronous: boolean;
-  readonly #stream: Unpacker;
+  readonly #stream: Decoder;
   /** The last four bytes that were fed. */
   #tail = EMPTY;
   /** Bytes that were fed but are not the input's. */
   #added = 0;
 
-  constructor(stream: Unpacker) {
+  constructor(stream: Decoder) {
     this.synchronous = stream.synchronous;
     this.#stream = stream;
   }

@@ -1,16 +1,16 @@
 import { EMPTY } from '../../../helpers/bytes.js';
 import { crc32 } from '../../support/crc32.js';
-import type { Ending, Packer } from '../format.js';
+import type { Encoder, Ending } from '../format.js';
 
 /** Puts a gzip header and trailer around a raw deflate stream. */
-export class GzipPacker implements Packer {
+export class GzipEncoder implements Encoder {
   readonly synchronous: boolean;
-  readonly #body: Packer;
+  readonly #body: Encoder;
   #header: Buffer;
   #sum = 0;
   #length = 0;
 
-  constructor(header: Buffer, body: Packer) {
+  constructor(header: Buffer, body: Encoder) {
     this.synchronous = body.synchronous;
     this.#header = header;
     this.#body = body;
@@ -28,14 +28,14 @@ export class GzipPacker implements Packer {
     this.#body.close();
   }
 
-  #wrapperFor(block: Buffer, ending: Ending): (packed: Buffer) => Buffer {
+  #wrapperFor(block: Buffer, ending: Ending): (encoded: Buffer) => Buffer {
     const header = this.#header;
     this.#header = EMPTY;
     this.#sum = crc32(block, this.#sum);
     this.#length = (this.#length + block.length) % 2 ** 32;
     const trailer = ending === 'finish' ? this.#trailer() : EMPTY;
-    return (packed) =>
-      header.length + trailer.length > 0 ? Buffer.concat([header, packed, trailer]) : packed;
+    return (encoded) =>
+      header.length + trailer.length > 0 ? Buffer.concat([header, encoded, trailer]) : encoded;
   }
 
   #trailer(): Buffer {

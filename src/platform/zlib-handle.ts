@@ -1,8 +1,7 @@
 // Node's zlib streams are never synchronous, and do not tell where a compressed stream ends, so this file drives
 // their native handle. That is not public API: no other file touches it, and choice.ts tries it before it is trusted.
-import { EMPTY } from '../../../helpers/bytes.js';
-import { messageOf } from '../../../helpers/errors.js';
-import type { ZlibStream } from './algorithms.js';
+import { EMPTY } from '../helpers/bytes.js';
+import { messageOf } from '../helpers/errors.js';
 
 interface Internals {
   _handle: {
@@ -32,7 +31,7 @@ const SLAB_SIZE = 256 * 1024;
 const FIRST_SLAB_SIZE = 4 * 1024;
 
 /** Runs a stream's compressor or expander on this thread, a step at a time. */
-export class Handle {
+export class ZlibHandle {
   /** How much input the last step took. */
   consumed = 0;
   /** Whether the last step ran out of room, so that more output may be waiting. */
@@ -45,7 +44,7 @@ export class Handle {
   #slab = Buffer.allocUnsafeSlow(FIRST_SLAB_SIZE);
   #filled = 0;
 
-  constructor(stream: ZlibStream) {
+  constructor(stream: object) {
     const { _handle: native, _writeState: state } = stream as unknown as Internals;
     this.#native = native;
     this.#state = state;

@@ -2,7 +2,7 @@ import { ChannelError, type Layer, type MaybePromise, type Output } from '../../
 import { EMPTY } from '../../../helpers/bytes.js';
 import { hasCode } from '../../../helpers/errors.js';
 import { joined, tailOf } from '../../support/output.js';
-import { Damage, type Format, type Unpacker, type Work } from '../format.js';
+import { Damage, type Decoder, type Format, type Work } from '../format.js';
 import { readTrailer } from './trailer.js';
 
 const MIN_LIMIT = 2048;
@@ -13,9 +13,9 @@ const MIN_LIMIT = 2048;
  * A pop runs a call of `read` to its end. So that it finds the same under any chunking, a call stops wherever the payload
  * could be over (after a member, at a flush that may be the end, before damage) and puts the rest of its chunk back.
  */
-export class Expander {
+export class DecompressReader {
   readonly #format: Format;
-  #unpacker: Unpacker | undefined;
+  #decoder: Decoder | undefined;
   #state: 'before' | 'inside' | 'between' | 'after' = 'before';
   /** What may be the start of a member. */
   #held = EMPTY;
@@ -37,56 +37,56 @@ export class Expander {
 
   read(chunk: Buffer, layer: Layer): Output {
     if (this.#fault) throw this.#fault;
-    this.#unpacker ??= this.#format.newUnpacker();
-    return outputOf(this.#unpacker, this.#read(this.#unpacker, chunk, layer));
+    this.#decoder ??= this.#format.newDecoder();
+    return outputOf(this.#decoder, this.#read(this.#decoder, chunk, layer));
   }
 
   /** At the end of input. */
   drain(layer: Layer): Output {
-    return this.#unpacker ? outputOf(this.#unpacker, this.#drain(this.#unpacker, layer)) : null;
+    return this.#decoder ? outputOf(this.#decoder, this.#drain(this.#decoder, layer)) : null;
   }
 
   /** Checks that all the payload was read. A pop that has to wait for the peer calls `beforeWaiting` first. */
   pop(layer: Layer, beforeWaiting: () => Promise<void>): MaybePromise<void> {
-    const unpacker = this.#unpacker;
-    if (!unpacker) return;
+    const decoder = this.#decoder;
+    if (!decoder) return;
     if (this.#state === 'between') layer.endInput(this.#held);
     if (this.#state === 'before' || layer.buffered > 0) throw poppedEarly();
     if (this.#fault) throw this.#fault;
-    if (this.#state === 'inside') return this.#finish(unpacker, layer, beforeWaiting);
+    if (this.#state === 'inside') return this.#finish(decoder, layer, beforeWaiting);
   }
 
   reset(): void {
-    this.#unpacker?.close();
-    this.#unpacker = this.#fault = undefined;
+    this.#decoder?.close();
+    this.#decoder = this.#fault = undefined;
     this.#state = 'before';
     this.#held = EMPTY;
     this.#offset = 0;
     this.#limit = -1;
   }
 
-  *#read(unpacker: Unpacker, chunk: Buffer, layer: Layer): Work {
+  *#read(decoder: Decoder, chunk: Buffer, layer: Layer): Work {
     let data = joined(this.#held, chunk);
     this.#held = EMPTY;
     if (this.#limit > 0) this.#limit = Math.max(this.#limit, 2 * chunk.length);
     while (data.length > 0) {
       if (this.#state === 'between') data = this.#afterPadding(data);
-      if (this.#state !== 'inside' && !this.#begin(unpacker, data, layer)) return;
-      const before = unpacker.taken;
+      if (this.#state !== 'inside' && !this.#begin(decoder, data, layer)) return;
+      const before = decoder.taken;
       let made = false;
       try {
-        for (const item of unpacker.feed(data)) {
+        for (const item of decoder.feed(data)) {
           made ||= 'length' in item;
           yield item;
         }
       } catch (error) {
-        this.#fault = this.#damaged(unpacker, error);
-        if (made && putBack(layer, data.subarray(unpacker.taken - before))) return;
+        this.#fault = this.#damaged(decoder, error);
+        if (made && putBack(layer, data.subarray(decoder.taken - before))) return;
         throw this.#fault;
       }
-      const used = unpacker.taken - before;
+      const used = decoder.taken - before;
       data = data.subarray(used);
-      if (unpacker.ended) this.#endMember(unpacker);
+      if (decoder.ended) this.#endMember(decoder);
       if (this.#state === 'after') return layer.endInput(data);
       if (!putBack(layer, data)) continue;
       this.#limit = Math.max(MIN_LIMIT, 2 * used);
@@ -102,7 +102,7 @@ export class Expander {
   }
 
   /** Starts a member if `data` starts one. */
-  #begin(unpacker: Unpacker, data: Buffer, layer: Layer): boolean {
+  #begin(decoder: Decoder, data: Buffer, layer: Layer): boolean {
     if (data.length === 0) return false;
     const { name, starts, joinsMembers } = this.#format;
     const first = this.#state === 'before';
@@ -110,7 +110,7 @@ export class Expander {
     if (startsOne === undefined) {
       this.#held = tailOf(data, 0);
     } else if (startsOne) {
-      if (!first) unpacker.reset();
+      if (!first) decoder.reset();
       this.#state = 'inside';
     } else if (first) {
       throw new ChannelError('BAD_DATA', `not ${name} data: it starts with 0x${data.toString('hex', 0, 2)}`);
@@ -121,37 +121,37 @@ export class Expander {
     return this.#state === 'inside';
   }
 
-  #endMember(unpacker: Unpacker): void {
-    this.#offset += unpacker.taken;
+  #endMember(decoder: Decoder): void {
+    this.#offset += decoder.taken;
     this.#state = this.#format.joinsMembers || this.#format.padded ? 'between' : 'after';
   }
 
-  *#drain(unpacker: Unpacker, layer: Layer): Work {
+  *#drain(decoder: Decoder, layer: Layer): Work {
     const inside = this.#state === 'inside';
-    const offset = this.#offset + (inside ? unpacker.taken : this.#held.length);
+    const offset = this.#offset + (inside ? decoder.taken : this.#held.length);
     if (this.#fault) throw this.#fault;
-    if (inside ? !(yield* unpacker.isWhole()) : this.#state === 'before') {
+    if (inside ? !(yield* decoder.isWhole()) : this.#state === 'before') {
       throw new ChannelError(
         'TRUNCATED',
         `the input ends at offset ${offset}, before the end of the compressed stream`,
       );
     }
-    if (inside && unpacker.ended) this.#endMember(unpacker);
+    if (inside && decoder.ended) this.#endMember(decoder);
     if (this.#state === 'after' || this.#held.length > 0) layer.endInput(this.#held);
     this.#held = EMPTY;
   }
 
-  async #finish(unpacker: Unpacker, layer: Layer, beforeWaiting: () => Promise<void>): Promise<void> {
+  async #finish(decoder: Decoder, layer: Layer, beforeWaiting: () => Promise<void>): Promise<void> {
     await beforeWaiting();
-    const whole = await readTrailer(unpacker, layer).catch((cause) => {
-      throw cause instanceof Damage ? this.#damaged(unpacker, cause) : poppedEarly({ cause });
+    const whole = await readTrailer(decoder, layer).catch((cause) => {
+      throw cause instanceof Damage ? this.#damaged(decoder, cause) : poppedEarly({ cause });
     });
     if (!whole) throw poppedEarly();
   }
 
-  #damaged(unpacker: Unpacker, error: unknown): ChannelError {
+  #damaged(decoder: Decoder, error: unknown): ChannelError {
     if (!(error instanceof Damage)) throw error;
-    const offset = this.#offset + unpacker.taken;
+    const offset = this.#offset + decoder.taken;
     return new ChannelError(
       'BAD_DATA',
       `bad ${this.#format.name} data at or after offset ${offset}: ${error.message}`,
@@ -175,8 +175,8 @@ function putBack(layer: Layer, rest: Buffer): boolean {
   }
 }
 
-function outputOf(unpacker: Unpacker, work: Work): Output {
-  return unpacker.synchronous ? (work as Iterable<Buffer>) : awaiting(work);
+function outputOf(decoder: Decoder, work: Work): Output {
+  return decoder.synchronous ? (work as Iterable<Buffer>) : awaiting(work);
 }
 
 async function* awaiting(work: Work): AsyncGenerator<Buffer> {

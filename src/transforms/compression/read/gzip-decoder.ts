@@ -1,12 +1,12 @@
 // Node's own gunzip hides the header and runs on into the next member, so only the deflate stream inside is left to it.
 import { crc32 } from '../../support/crc32.js';
-import { Damage, type Unpacker, type Work } from '../format.js';
+import { Damage, type Decoder, type Work } from '../format.js';
 import { type GzipHeader, parseHeader } from '../gzip-header.js';
 
 /** Reads one gzip member. */
-export class GzipUnpacker implements Unpacker {
+export class GzipDecoder implements Decoder {
   readonly synchronous: boolean;
-  readonly #body: Unpacker;
+  readonly #body: Decoder;
   readonly #onHeader: (header: GzipHeader) => void;
   /** Undefined once the header is read. */
   #parser: ReturnType<typeof parseHeader> | undefined;
@@ -16,7 +16,7 @@ export class GzipUnpacker implements Unpacker {
   #sum = 0;
   #length = 0;
 
-  constructor(body: Unpacker, onHeader: (header: GzipHeader) => void) {
+  constructor(body: Decoder, onHeader: (header: GzipHeader) => void) {
     this.synchronous = body.synchronous;
     this.#body = body;
     this.#onHeader = onHeader;

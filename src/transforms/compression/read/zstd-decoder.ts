@@ -2,7 +2,7 @@
 // states its length (RFC 8878, section 3.1), so the end is found here, and the expander is given one part at a time.
 import { EMPTY } from '../../../helpers/bytes.js';
 import { startsWith } from '../../support/marks.js';
-import { Damage, type Unpacker, type Work } from '../format.js';
+import { Damage, type Decoder, type Work } from '../format.js';
 
 const MARK = Buffer.of(0x28, 0xb5, 0x2f, 0xfd);
 /** After a first byte from 0x50 to 0x5f, this marks a frame that holds no payload. */
@@ -32,11 +32,11 @@ function* partsOfFrame(): Generator<number, void, number> {
 }
 
 /** Reads one zstd frame. */
-export class ZstdUnpacker implements Unpacker {
+export class ZstdDecoder implements Decoder {
   readonly synchronous: boolean;
   taken = 0;
   ended = false;
-  readonly #expander: Unpacker;
+  readonly #blocks: Decoder;
   #parts = partsOfFrame();
   /** Bytes still to come of the part being read. */
   #left = 0;
@@ -44,9 +44,9 @@ export class ZstdUnpacker implements Unpacker {
   #start = EMPTY;
   #skipping = false;
 
-  constructor(expander: Unpacker) {
+  constructor(expander: Decoder) {
     this.synchronous = expander.synchronous;
-    this.#expander = expander;
+    this.#blocks = expander;
     this.#nextPart();
   }
 
@@ -54,11 +54,10 @@ export class ZstdUnpacker implements Unpacker {
     if (this.taken === 0) this.#skipping = data[0] !== MARK[0];
     for (let at = 0; at < data.length && !this.ended; ) {
       const piece = data.subarray(at, at + this.#left);
-      if (!this.#skipping) yield* this.#expander.feed(piece);
+      if (!this.#skipping) yield* this.#blocks.feed(piece);
       at += piece.length;
       this.taken += piece.length;
-      if (!this.#skipping && this.#expander.taken !== this.taken)
-        throw new Damage('the frame ends too early');
+      if (!this.#skipping && this.#blocks.taken !== this.taken) throw new Damage('the frame ends too early');
       this.#left -= piece.length;
       if (this.#start.length < 4) this.#start = Buffer.concat([this.#start, piece.subarray(0, 4)]);
       this.#nextPart();
@@ -71,7 +70,7 @@ export class ZstdUnpacker implements Unpacker {
   }
 
   reset(): void {
-    this.#expander.reset();
+    this.#blocks.reset();
     this.taken = 0;
     this.ended = false;
     this.#parts = partsOfFrame();
@@ -79,7 +78,7 @@ export class ZstdUnpacker implements Unpacker {
   }
 
   close(): void {
-    this.#expander.close();
+    this.#blocks.close();
   }
 
   #nextPart(): void {

@@ -9,7 +9,8 @@ import {
 } from '../../channel/index.js';
 import { abortable } from '../../helpers/waiting.js';
 import { OTHER_RUNTIME } from '../../platform/runtime.js';
-import { ChannelDuplex } from './duplex.js';
+import { ChannelDuplex } from '../streams/duplex.js';
+import { release } from '../streams/release.js';
 import {
   type ClientOptions,
   checkRuntime,
@@ -19,7 +20,6 @@ import {
   shakeHands,
   warnOfUnknownTls,
 } from './handshake.js';
-import { release } from './release.js';
 
 /** For `startTls`: the options of `tls.connect`, and a signal for the handshake. */
 export interface TlsClientOptions extends ClientOptions, WaitOptions {}

@@ -2,7 +2,7 @@
 // Full blocks go to the thread pool, where they hold up no timer and leave this thread to fetch the next.
 import { EMPTY } from '../../../helpers/bytes.js';
 import { ignore } from '../../../helpers/waiting.js';
-import type { Ending, Format, Packer } from '../format.js';
+import type { Encoder, Ending, Format } from '../format.js';
 
 /** Large enough that the trip to the pool costs next to nothing. */
 const BLOCK_SIZE = 256 * 1024;
@@ -10,13 +10,13 @@ const BLOCK_SIZE = 256 * 1024;
 const PARALLEL_BLOCK_SIZE = 1024 * 1024;
 const MIN_ROOM = 1024;
 
-type Packed = Buffer | AsyncIterable<Buffer> | null;
+type Encoded = Buffer | AsyncIterable<Buffer> | null;
 
 /** The way down: one compressed stream after another. */
-export class Compressor {
+export class CompressWriter {
   readonly #format: Format;
   readonly #blockSize: number;
-  #packer: Packer | undefined;
+  #encoder: Encoder | undefined;
   #block = EMPTY;
   #filled = 0;
   /** Bytes written since the last flush. */
@@ -34,7 +34,7 @@ export class Compressor {
     return this.#state !== 'unused';
   }
 
-  write(data: Buffer): Packed {
+  write(data: Buffer): Encoded {
     if (data.length > 0 || !this.started) this.#state = 'written';
     this.#unflushed += data.length;
     if (this.#filled + data.length >= this.#blockSize) return this.#writeBlocks(data);
@@ -42,23 +42,23 @@ export class Compressor {
     return null;
   }
 
-  flush(): Packed {
+  flush(): Encoded {
     if (this.#state !== 'written' || this.#unflushed === 0) return null;
-    return this.#packRest('flush', ignore);
+    return this.#encodeRest('flush', ignore);
   }
 
-  finish(): Packed {
+  finish(): Encoded {
     const { endsAtFlush } = this.#format;
     if (!endsAtFlush || this.#state !== 'flushed') {
-      return this.#packRest(endsAtFlush ? 'flush' : 'finish', () => this.reset());
+      return this.#encodeRest(endsAtFlush ? 'flush' : 'finish', () => this.reset());
     }
     this.reset();
     return null;
   }
 
   reset(): void {
-    this.#packer?.close();
-    this.#packer = undefined;
+    this.#encoder?.close();
+    this.#encoder = undefined;
     this.#block = EMPTY;
     this.#filled = this.#unflushed = 0;
     this.#pending = [];
@@ -91,32 +91,32 @@ export class Compressor {
     }
   }
 
-  #packRest(ending: Ending, then: () => void): Packed {
-    this.#packer ??= this.#format.newPacker(false);
-    const quick = this.#packer.synchronous && this.#unflushed <= this.#format.quickSize;
+  #encodeRest(ending: Ending, then: () => void): Encoded {
+    this.#encoder ??= this.#format.newEncoder(false);
+    const quick = this.#encoder.synchronous && this.#unflushed <= this.#format.quickSize;
     this.#unflushed = 0;
     this.#state = 'flushed';
     if (!quick) {
       this.#sendToPool(ending);
       return this.#allPending(then);
     }
-    const output = this.#packer.now(this.#block.subarray(0, this.#filled), ending);
+    const output = this.#encoder.now(this.#block.subarray(0, this.#filled), ending);
     this.#filled = 0;
     then();
     return output;
   }
 
   async *#allPending(then: () => void): AsyncGenerator<Buffer> {
-    for (const packed of this.#pending.splice(0)) yield await packed;
+    for (const encoded of this.#pending.splice(0)) yield await encoded;
     then();
   }
 
   #sendToPool(ending: Ending): void {
-    this.#packer ??= this.#format.newPacker(true);
-    const packed = this.#packer.later(this.#block.subarray(0, this.#filled), ending);
+    this.#encoder ??= this.#format.newEncoder(true);
+    const encoded = this.#encoder.later(this.#block.subarray(0, this.#filled), ending);
     // A failure is heard when its block's turn comes, unless the layer has gone by then.
-    packed.catch(ignore);
-    this.#pending.push(packed);
+    encoded.catch(ignore);
+    this.#pending.push(encoded);
     this.#block = EMPTY;
     this.#filled = 0;
   }

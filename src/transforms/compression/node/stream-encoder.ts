@@ -1,28 +1,28 @@
 import { ChannelError } from '../../../channel/index.js';
 import { EMPTY } from '../../../helpers/bytes.js';
 import { type Deferred, deferred } from '../../../helpers/waiting.js';
-import type { Ending, Packer } from '../format.js';
+import { ZlibHandle } from '../../../platform/zlib-handle.js';
+import type { Encoder, Ending } from '../format.js';
 import type { Algorithm, ZlibStream } from './algorithms.js';
-import { Handle } from './handle.js';
 
 /** Room for the output of a block, so that it takes one trip to the pool. A stream that starts small gets less. */
 const ROOM_FOR_BLOCKS = 96 * 1024;
 const ROOM_FOR_MESSAGES = 16 * 1024;
 
 /** One compressor, run through its stream in the thread pool, or through its handle on this thread. */
-export class StreamPacker implements Packer {
+export class StreamEncoder implements Encoder {
   readonly synchronous: boolean;
   readonly #codes: Algorithm['codes'];
   readonly #stream: ZlibStream;
   readonly #output: Buffer[] = [];
-  #handle: Handle | undefined;
+  #handle: ZlibHandle | undefined;
   #last: Promise<unknown> | undefined;
   #running: Deferred<void> | undefined;
 
   constructor(algorithm: Algorithm, handleWorks: boolean, bulk: boolean) {
     this.synchronous = handleWorks;
     this.#codes = algorithm.codes;
-    this.#stream = algorithm.newCompressor(bulk ? ROOM_FOR_BLOCKS : ROOM_FOR_MESSAGES);
+    this.#stream = algorithm.newEncoderStream(bulk ? ROOM_FOR_BLOCKS : ROOM_FOR_MESSAGES);
   }
 
   now(block: Buffer, ending: Ending): Buffer {
@@ -32,9 +32,9 @@ export class StreamPacker implements Packer {
   }
 
   later(block: Buffer, ending: Ending): Promise<Buffer> {
-    const packed = (this.#last ?? this.#listen()).then(() => this.#inPool(block, ending));
-    this.#last = packed;
-    return packed;
+    const encoded = (this.#last ?? this.#listen()).then(() => this.#inPool(block, ending));
+    this.#last = encoded;
+    return encoded;
   }
 
   close(): void {
@@ -42,7 +42,7 @@ export class StreamPacker implements Packer {
   }
 
   #step(code: number, data: Buffer): void {
-    this.#handle ??= new Handle(this.#stream);
+    this.#handle ??= new ZlibHandle(this.#stream);
     const handle = this.#handle;
     let at = 0;
     do {
