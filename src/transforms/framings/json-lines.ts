@@ -6,37 +6,70 @@ import {
   locate,
   type Step,
 } from '../../channel/index.js';
+import { kindOf } from '../../helpers/bytes.js';
 import { messageOf } from '../../helpers/errors.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import { lines } from './lines.js';
+import { BYTE_ORDER_MARKS } from '../text/detect.js';
+import { adviceOn, lines, takeLine } from './lines.js';
+
+/** The options of {@link jsonLines}. */
+export interface JsonLinesOptions<T = {}> extends FramingOptions {
+  /** In place of `JSON.parse`, as to keep large numbers. If it throws, the line is `BAD_DATA`. */
+  parse?: ((line: string) => T) | undefined;
+  /** In place of `JSON.stringify`. It must return one line, without the line end. */
+  stringify?: ((message: T) => string) | undefined;
+}
 
 const LF = 0x0a;
 const CR = 0x0d;
 const BLANKS = [0x20, 0x09, CR, LF];
-const MARK = Buffer.from('\ufeff');
+const MARK = BYTE_ORDER_MARKS['utf-8'];
 const NO_NULL = 'a message cannot be null, which would look like the end of input';
 
-/** One JSON value on each line. Blank lines are passed over, and a line that is `null` is `BAD_DATA`. */
-export function jsonLines<T extends {} = {}>(options: FramingOptions = {}): Framing<T> {
-  warnOfUnknown('jsonLines', options, ['maxSize']);
+/**
+ * One JSON value on each line. Blank lines are passed over.
+ *
+ * @example
+ * const events = await channel.push(jsonLines<{ level: string }>());
+ * await events.forEach((event) => console.log(event.level));
+ */
+export function jsonLines<T extends {} = {}>(options: JsonLinesOptions<T> = {}): Framing<T> {
+  warnOfUnknown('jsonLines', options, ['maxSize', 'parse', 'stringify'] satisfies (keyof JsonLinesOptions)[]);
   const maxSize = checkMaxSize(options.maxSize);
+  const { parse = JSON.parse, stringify } = options;
+  for (const [name, value] of Object.entries({ parse, stringify })) {
+    if (value !== undefined && typeof value !== 'function')
+      throw new TypeError(`${name} must be a function, not ${kindOf(value)}`);
+  }
 
-  function read(input: FrameInput): T | undefined {
+  function next(input: FrameInput, endsInLf: boolean): T | undefined {
     for (;;) {
       const { offset } = input;
-      const line = input.takeLine(maxSize);
+      const line = takeLine(input, maxSize);
       if (line === undefined) return undefined;
-      if (line.charCodeAt(0) > 0x20 || /[^ \t\r]/.test(line)) return parse(line, offset) as T;
+      if (line.charCodeAt(0) > 0x20 || /[^ \t\r]/.test(line)) return parseLine(line, offset, endsInLf);
       input.discard();
     }
+  }
+
+  function parseLine(line: string, offset: number, endsInLf: boolean): T {
+    let value: T | null | undefined;
+    try {
+      value = parse(line);
+    } catch (cause) {
+      const problem = `a line is not JSON: ${whyNotJson(line, offset, endsInLf, cause)}`;
+      throw locate(new ChannelError('BAD_DATA', problem, { cause }), offset);
+    }
+    if (value !== null && value !== undefined) return value;
+    throw locate(new ChannelError('BAD_DATA', `${NO_NULL}; give a parse that wraps each value`), offset);
   }
 
   return {
     kind: 'framing',
     name: 'jsonLines',
     maxSize: lines({ maxSize }).maxSize,
-    read,
-    drain: read,
+    read: (input) => next(input, true),
+    drain: (input) => next(input, false),
     *skip(input): Step<void> {
       const mayHaveMark = input.offset === 0 && (yield* input.peek(1))[0] === MARK[0];
       if (mayHaveMark && MARK.equals(yield* input.peek(MARK.length))) yield* input.skip(MARK.length);
@@ -50,37 +83,43 @@ export function jsonLines<T extends {} = {}>(options: FramingOptions = {}): Fram
       }
       yield* input.skipUntil('\n');
     },
-    write,
+    write: (message) => `${stringify ? checkOneLine(serialize(message, stringify)) : toJson(message)}\n`,
   };
 }
 
-function parse(line: string, offset: number): unknown {
-  let value: unknown;
-  try {
-    value = JSON.parse(line);
-  } catch (cause) {
-    // The engine quotes the line, which may hold what a terminal would obey.
-    const problem = messageOf(cause).replace(/\p{Cc}/gu, escaped);
-    throw locate(new ChannelError('BAD_DATA', `a line is not JSON: ${problem}`, { cause }), offset);
-  }
-  if (value === null) throw locate(new ChannelError('BAD_DATA', NO_NULL), offset);
-  return value;
+function whyNotJson(line: string, offset: number, endsInLf: boolean, cause: unknown): string {
+  const advice = adviceOn(Buffer.from(line), offset, endsInLf);
+  if (advice) return advice;
+  // The engine quotes the line, which may hold what a terminal would obey.
+  const problem = messageOf(cause).replace(/\p{Cc}/gu, escaped);
+  // A pretty-printer breaks a value after a bracket or a comma.
+  const goesOn = endsInLf && /^\s*[[{]/.test(line) && '[{,'.includes(line.trimEnd().slice(-1));
+  return goesOn ? `a value goes on over several lines; put each on one, as jq -c does (${problem})` : problem;
 }
 
 function escaped(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
 
-function write(message: unknown): string {
-  let line: string | undefined;
+function serialize<T>(message: T, stringify: (message: T) => string): string {
+  let line: unknown;
   try {
-    line = JSON.stringify(message);
+    line = stringify(message);
   } catch (cause) {
     throw new ChannelError('BAD_DATA', `JSON cannot carry the message: ${messageOf(cause)}`, { cause });
   }
-  if (line === undefined) throw new ChannelError('BAD_DATA', `JSON cannot carry ${typeof message}`);
-  if (line === 'null' && typeof message === 'number')
-    throw new ChannelError('BAD_DATA', `JSON cannot carry ${message}`);
-  if (line === 'null') throw new ChannelError('BAD_DATA', NO_NULL);
-  return `${line}\n`;
+  if (typeof line === 'string') return line;
+  throw new ChannelError('BAD_DATA', `JSON cannot carry ${typeof message}`);
+}
+
+function toJson(message: unknown): string {
+  const line = serialize(message, JSON.stringify);
+  if (line !== 'null') return line;
+  throw new ChannelError('BAD_DATA', typeof message === 'number' ? `JSON cannot carry ${message}` : NO_NULL);
+}
+
+/** A blank line would be passed over by the reader, and the message lost. */
+function checkOneLine(line: string): string {
+  if (!line.includes('\n') && line.trim() !== '') return line;
+  throw new ChannelError('BAD_DATA', 'stringify must return one line that is not blank');
 }
