@@ -132,9 +132,9 @@ export class ChannelDuplex extends Duplex {
     else this.once('finish', () => this.destroy());
   }
 
-  /** Closes the channel at once, and gives up its queued output. */
+  /** Aborts the channel, so that a TCP peer sees a reset. */
   resetAndDestroy(): this {
-    void release(this.#channel, new Error('the stream was reset'));
+    void this.#channel.abort();
     return this.destroy();
   }
 

@@ -38,6 +38,7 @@ const SLICE = 256 * 1024;
 class Tls implements TlsLayer {
   readonly name = 'tls';
   readonly seekable = false;
+  readonly confidential = true;
   readonly #options: TlsLayerOptions;
   #session!: Session;
   #pushed = false;
@@ -69,6 +70,7 @@ class Tls implements TlsLayer {
     );
     try {
       await this.#shakeHands(layer);
+      layer.commit();
     } catch (error) {
       this.finalize();
       throw error;

@@ -260,6 +260,16 @@ describe('after the handshake', () => {
     await expect((await withFault('cut')).pop()).rejects.toMatchObject(cut);
   });
 
+  test.each(['cut', 'corrupt'])(
+    'after a read has met a %s stream, nothing is written in the clear',
+    async (action) => {
+      const channel = await withFault(action);
+      const { code } = await failure(channel.read());
+      await expect(channel.pop()).rejects.toMatchObject({ code });
+      await expect(channel.write('secret')).rejects.toMatchObject({ code: 'CLOSED' });
+    },
+  );
+
   test('a changed byte is BAD_DATA, and ends writing too', async () => {
     const channel = await withFault('corrupt');
     await expect(channel.read()).rejects.toMatchObject({ code: 'BAD_DATA', message: /bad record mac/ });
@@ -275,6 +285,7 @@ describe('after the handshake', () => {
     expect(await stateOf(popped)).toBe('pending');
     controller.abort('enough');
     expect(await popped).toBe('enough');
+    await expect(ends[0].write('secret')).rejects.toMatchObject({ code: 'CLOSED' });
     const others = openPair();
     await secure(others);
     await others[0].close();
