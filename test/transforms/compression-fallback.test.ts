@@ -23,7 +23,6 @@ for (const name of Object.keys(zlib).filter((key) => key.startsWith('create'))) 
 
 beforeEach(({ task, skip }) => {
   skip(task.name.includes('the kit'), 'byte by byte through the thread pool takes seconds');
-  skip(task.name.includes('the Adler sum'), 'a public call that fails loses its output');
 });
 
 await import('./compression.test.js');

@@ -161,7 +161,6 @@ describe('gzip', () => {
   test.each([
     ['plain text', Buffer.from('plain text')],
     ['the zlib format', zlib.deflateSync('abc')],
-    ['a bad header', join(abc.subarray(0, 2), 'plain text')],
   ])('can be tried on %s, and popped', async (_, input) => {
     for (const size of [1, 100]) {
       const channel = await reading(gzip(), ...cut(input, size));
@@ -169,6 +168,12 @@ describe('gzip', () => {
       await channel.pop();
       expect(await channel.readAll()).toEqual(input);
     }
+  });
+
+  test('what has its magic number is damaged gzip, and not something else', async () => {
+    const channel = await reading(gzip(), join(abc.subarray(0, 2), 'plain text'));
+    await expect(channel.read()).rejects.toMatchObject({ code: 'BAD_DATA', offset: 2 });
+    await expect(channel.pop()).rejects.toMatchObject({ code: 'BAD_DATA', offset: 2 });
   });
 
   test('lets an abort in during a long expansion', async () => {

@@ -2,10 +2,12 @@ import { ChannelError, type Transform } from '../../channel/index.js';
 import { copyOf } from '../../helpers/bytes.js';
 import { checkInteger, warnOfUnknown } from '../../helpers/options.js';
 import { startsWith } from '../support/marks.js';
+import type { Decoder } from './format.js';
 import { formatHeader, GZIP_MARK, type GzipHeader } from './gzip-header.js';
 import { compression } from './layer.js';
-import { brotliAt, deflating, zstdAt } from './node/algorithms.js';
+import { type Algorithm, brotliAt, deflating, zstdAt } from './node/algorithms.js';
 import { decoderFor, encoderFor } from './node/choice.js';
+import { DamageLocator } from './read/damage-locator.js';
 import { FlushDecoder } from './read/flush-decoder.js';
 import { GzipDecoder } from './read/gzip-decoder.js';
 import { startsFrame, ZstdDecoder } from './read/zstd-decoder.js';
@@ -81,7 +83,7 @@ export function gzip(options: GzipOptions = {}): Gzip {
         new GzipEncoder(toWrite, threads > 1 ? new ParallelEncoder(level, threads) : encoderFor(body, bulk)),
       newDecoder(): GzipDecoder {
         read = undefined;
-        return new GzipDecoder(decoderFor(body), (found) => {
+        return new GzipDecoder(exactDecoder(body), (found) => {
           read ??= found;
         });
       },
@@ -117,7 +119,7 @@ export function brotli(options: BrotliOptions = {}): Transform {
     name: 'brotli',
     quickSize: quality < 7 ? 64 * KIB : quality < 10 ? 16 * KIB : KIB,
     newEncoder: (bulk) => encoderFor(algorithm, bulk),
-    newDecoder: () => decoderFor(algorithm),
+    newDecoder: () => exactDecoder(algorithm),
   });
 }
 
@@ -138,7 +140,7 @@ export function zstd(options: ZstdOptions = {}): Transform {
       // The higher levels take long just to clear their tables.
       quickSize: level < 10 ? 64 * KIB : -1,
       newEncoder: (bulk) => encoderFor(algorithm(), bulk),
-      newDecoder: () => new ZstdDecoder(decoderFor(algorithm())),
+      newDecoder: () => new DamageLocator(() => new ZstdDecoder(decoderFor(algorithm()))),
     },
     algorithm,
   );
@@ -157,8 +159,12 @@ function deflateLayer(name: 'deflate' | 'deflateRaw', options: DeflateOptions = 
     endsAtFlush,
     quickSize: quickToDeflate(level),
     newEncoder: (bulk) => encoderFor(algorithm, bulk),
-    newDecoder: () => (endsAtFlush ? new FlushDecoder(decoderFor(algorithm)) : decoderFor(algorithm)),
+    newDecoder: () => (endsAtFlush ? new FlushDecoder(exactDecoder(algorithm)) : exactDecoder(algorithm)),
   });
+}
+
+function exactDecoder(algorithm: Algorithm): Decoder {
+  return new DamageLocator(() => decoderFor(algorithm));
 }
 
 function quickToDeflate(level: number): number {

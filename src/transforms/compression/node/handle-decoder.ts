@@ -1,6 +1,6 @@
 import { EMPTY } from '../../../helpers/bytes.js';
 import { ZlibHandle } from '../../../platform/zlib-handle.js';
-import { Damage, type Decoder, type Work } from '../format.js';
+import { Damage, type Decoder, type Decoding } from '../format.js';
 import type { Algorithm, ZlibStream } from './algorithms.js';
 
 /** zlib's Z_BUF_ERROR, which Node gives for any stream that needs more input. */
@@ -21,7 +21,7 @@ export class HandleDecoder implements Decoder {
     this.#handle = new ZlibHandle(this.#stream);
   }
 
-  *feed(data: Buffer): Work {
+  *feed(data: Buffer): Decoding {
     const handle = this.#handle;
     for (let at = 0; ; ) {
       const output = handle.step(this.#algorithm.codes.expand, data, at);
@@ -34,11 +34,6 @@ export class HandleDecoder implements Decoder {
       this.ended = this.#hasEnded();
       if (this.ended || at === data.length) return;
     }
-  }
-
-  // biome-ignore lint/correctness/useYield: the answer is known after each feed
-  *isWhole(): Work<boolean> {
-    return this.ended;
   }
 
   reset(): void {

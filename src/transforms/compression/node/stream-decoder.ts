@@ -1,7 +1,7 @@
 // Expanding with public calls alone. They show the end of a stream in one way: a byte after it is not taken.
 import { MIB } from '../../../helpers/bytes.js';
 import { Condition } from '../../../helpers/waiting.js';
-import { Damage, type Decoder, type Work } from '../format.js';
+import { Damage, type Decoder, type Decoding, isSilent } from '../format.js';
 import type { Algorithm, ZlibStream } from './algorithms.js';
 
 /** Some runtimes expand all that is written, however little is read. */
@@ -26,23 +26,15 @@ export class StreamDecoder implements Decoder {
     this.#stream = this.#open();
   }
 
-  *feed(data: Buffer): Work {
+  *feed(data: Buffer): Decoding {
     for (let at = 0; at < data.length && !this.ended; at += SLICE_SIZE) {
       yield* this.#write(data.subarray(at, at + SLICE_SIZE));
     }
     if (!this.ended && !this.#algorithm.endIsKnown) this.ended = this.#endsInReplay(data);
   }
 
-  *isWhole(): Work<boolean> {
-    try {
-      for (const item of this.ended ? [] : this.#write(ONE_MORE_BYTE)) {
-        if ('length' in item) return false;
-        yield item;
-      }
-    } catch {
-      return false;
-    }
-    return this.ended;
+  *probeEnd(): Decoding<boolean> {
+    return this.ended || ((yield* isSilent(this.#write(ONE_MORE_BYTE))) && this.ended);
   }
 
   reset(): void {
@@ -64,7 +56,7 @@ export class StreamDecoder implements Decoder {
     return stream;
   }
 
-  *#write(slice: Buffer): Work {
+  *#write(slice: Buffer): Decoding {
     const stream = this.#stream;
     const before = stream.bytesWritten;
     let written = false;

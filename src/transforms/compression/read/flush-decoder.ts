@@ -1,11 +1,11 @@
 // Some protocols never finish their deflate stream: it just stops after a sync flush, which ends in these four bytes.
 import { EMPTY } from '../../../helpers/bytes.js';
-import type { Decoder, Work } from '../format.js';
+import { type Decoder, type Decoding, isSilent, isWhole } from '../format.js';
 
 const FLUSH = Buffer.of(0, 0, 0xff, 0xff);
 const EMPTY_BLOCK = Buffer.of(0, ...FLUSH);
 
-/** Reads a deflate stream that may stop at any flush, and rests at each so that a pop can leave what follows. */
+/** Reads a deflate stream that may stop at any flush, and returns at each so that a pop can leave what follows. */
 export class FlushDecoder implements Decoder {
   readonly synchronous: boolean;
   readonly #stream: Decoder;
@@ -27,29 +27,21 @@ export class FlushDecoder implements Decoder {
     return this.#stream.ended;
   }
 
-  get resting(): boolean {
+  get atFlush(): boolean {
     return this.#tail.equals(FLUSH);
   }
 
-  *feed(data: Buffer): Work {
+  *feed(data: Buffer): Decoding {
     const piece = data.subarray(0, this.#endOfFlush(data));
     yield* this.#stream.feed(piece);
     this.#tail = Buffer.concat([this.#tail, piece.subarray(-4)]).subarray(-4);
   }
 
   /** The four bytes may also be data. Only between two blocks does an empty one come out as nothing. */
-  *isWhole(): Work<boolean> {
-    if (!this.resting) return yield* this.#stream.isWhole();
+  *probeEnd(): Decoding<boolean> {
+    if (!this.atFlush) return yield* isWhole(this.#stream);
     this.#added += EMPTY_BLOCK.length;
-    try {
-      for (const item of this.#stream.feed(EMPTY_BLOCK)) {
-        if ('length' in item) return false;
-        yield item;
-      }
-    } catch {
-      return false;
-    }
-    return true;
+    return yield* isSilent(this.#stream.feed(EMPTY_BLOCK));
   }
 
   reset(): void {

@@ -1,6 +1,6 @@
 // Node's own gunzip hides the header and runs on into the next member, so only the deflate stream inside is left to it.
 import { crc32 } from '../../support/crc32.js';
-import { Damage, type Decoder, type Work } from '../format.js';
+import { Damage, type Decoder, type Decoding } from '../format.js';
 import { type GzipHeader, parseHeader } from '../gzip-header.js';
 
 /** Reads one gzip member. */
@@ -31,7 +31,7 @@ export class GzipDecoder implements Decoder {
     return this.#trailerLength === this.#trailer.length;
   }
 
-  *feed(data: Buffer): Work {
+  *feed(data: Buffer): Decoding {
     const before = this.taken;
     this.#readHeader(data);
     const rest = data.subarray(this.taken - before);
@@ -44,11 +44,6 @@ export class GzipDecoder implements Decoder {
       yield item;
     }
     if (this.#body.ended) this.#readTrailer(data.subarray(this.taken - before));
-  }
-
-  // biome-ignore lint/correctness/useYield: the trailer tells
-  *isWhole(): Work<boolean> {
-    return this.ended;
   }
 
   reset(): void {

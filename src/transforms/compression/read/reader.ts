@@ -2,26 +2,27 @@ import { ChannelError, type Layer, type MaybePromise, type Output } from '../../
 import { EMPTY } from '../../../helpers/bytes.js';
 import { hasCode } from '../../../helpers/errors.js';
 import { joined, tailOf } from '../../support/output.js';
-import { Damage, type Decoder, type Format, type Work } from '../format.js';
+import { Damage, type Decoder, type Decoding, type Format, isWhole } from '../format.js';
 import { readTrailer } from './trailer.js';
 
 const MIN_LIMIT = 2048;
 
 /**
- * The way up: expands on demand, and takes no byte past the end of the compressed stream.
+ * The reading half of a layer. It expands on demand, and takes no byte past the end of the compressed stream.
  *
- * A pop runs a call of `read` to its end. So that it finds the same under any chunking, a call stops wherever the payload
+ * A pop lets a running `read` finish. For the pop's outcome not to depend on chunking, a `read` returns wherever the payload
  * could be over (after a member, at a flush that may be the end, before damage) and puts the rest of its chunk back.
  */
 export class DecompressReader {
   readonly #format: Format;
   #decoder: Decoder | undefined;
-  #state: 'before' | 'inside' | 'between' | 'after' = 'before';
-  /** What may be the start of a member. */
+  /** Relative to the members. 'abandoned' is in the middle of one, with a pop under way. */
+  #state: 'before' | 'inside' | 'between' | 'after' | 'abandoned' = 'before';
+  /** What may be the start of a magic number. */
   #held = EMPTY;
   /** Where the member being read starts, or the next one would. */
   #offset = 0;
-  /** Damage that was found, for whoever comes next. */
+  /** Damage that the next read, or the pop, must report. */
   #fault: ChannelError | undefined;
   /** The most input for the next call, or -1. */
   #limit = -1;
@@ -30,28 +31,30 @@ export class DecompressReader {
     this.#format = format;
   }
 
-  /** Putting bytes back copies them, so chunks are kept about as short as the stretches between stops. */
+  /** Putting bytes back copies them, so chunks are kept about as short as the last call needed. */
   limit(): number {
     return this.#limit;
   }
 
   read(chunk: Buffer, layer: Layer): Output {
-    if (this.#fault) throw this.#fault;
+    if (this.#fault) this.#fail(layer, chunk);
     this.#decoder ??= this.#format.newDecoder();
     return outputOf(this.#decoder, this.#read(this.#decoder, chunk, layer));
   }
 
   /** At the end of input. */
   drain(layer: Layer): Output {
-    return this.#decoder ? outputOf(this.#decoder, this.#drain(this.#decoder, layer)) : null;
+    if (this.#decoder) return outputOf(this.#decoder, this.#drain(this.#decoder, layer));
+    if (this.#format.allowEmpty === false) throw cutShort(0);
+    return null;
   }
 
   /** Checks that all the payload was read. A pop that has to wait for the peer calls `beforeWaiting` first. */
   pop(layer: Layer, beforeWaiting: () => Promise<void>): MaybePromise<void> {
     const decoder = this.#decoder;
     if (!decoder) return;
-    if (this.#state === 'between') layer.endInput(this.#held);
-    if (this.#state === 'before' || layer.buffered > 0) throw poppedEarly();
+    if (this.#held.length > 0) layer.endInput(this.#held);
+    if (this.#state === 'before' || this.#state === 'abandoned' || layer.buffered > 0) throw poppedEarly();
     if (this.#fault) throw this.#fault;
     if (this.#state === 'inside') return this.#finish(decoder, layer, beforeWaiting);
   }
@@ -65,7 +68,7 @@ export class DecompressReader {
     this.#limit = -1;
   }
 
-  *#read(decoder: Decoder, chunk: Buffer, layer: Layer): Work {
+  *#read(decoder: Decoder, chunk: Buffer, layer: Layer): Decoding {
     let data = joined(this.#held, chunk);
     this.#held = EMPTY;
     if (this.#limit > 0) this.#limit = Math.max(this.#limit, 2 * chunk.length);
@@ -73,25 +76,49 @@ export class DecompressReader {
       if (this.#state === 'between') data = this.#afterPadding(data);
       if (this.#state !== 'inside' && !this.#begin(decoder, data, layer)) return;
       const before = decoder.taken;
-      let made = false;
-      try {
-        for (const item of decoder.feed(data)) {
-          made ||= 'length' in item;
-          yield item;
-        }
-      } catch (error) {
-        this.#fault = this.#damaged(decoder, error);
-        if (made && putBack(layer, data.subarray(decoder.taken - before))) return;
-        throw this.#fault;
-      }
+      const hadOutput = yield* this.#decode(decoder, data, layer);
       const used = decoder.taken - before;
       data = data.subarray(used);
+      if (this.#fault) {
+        if (hadOutput && putBack(layer, data)) return;
+        this.#fail(layer, data);
+      }
+      if (this.#state === 'abandoned') return void putBack(layer, data);
       if (decoder.ended) this.#endMember(decoder);
       if (this.#state === 'after') return layer.endInput(data);
       if (!putBack(layer, data)) continue;
       this.#limit = Math.max(MIN_LIMIT, 2 * used);
       return;
     }
+  }
+
+  /** Returns whether there was any output. Damage is left in `#fault`. */
+  *#decode(decoder: Decoder, data: Buffer, layer: Layer): Decoding<boolean> {
+    let hadOutput = false;
+    try {
+      for (const item of decoder.feed(data)) {
+        if (!hadOutput && 'length' in item) {
+          hadOutput = true;
+          layer.commit();
+        }
+        yield item;
+        // The pop is going to fail, and the rest of this chunk could expand to gigabytes.
+        if (layer.leaving && layer.buffered > 0) {
+          this.#state = 'abandoned';
+          break;
+        }
+      }
+    } catch (error) {
+      if (!(error instanceof Damage)) throw error;
+      this.#fault = this.#damaged(decoder, error);
+    }
+    return hadOutput;
+  }
+
+  /** `rest` starts at the damage, and is what can be read after the pop. */
+  #fail(layer: Layer, rest: Buffer): never {
+    layer.endInput(rest);
+    throw this.#fault;
   }
 
   #afterPadding(data: Buffer): Buffer {
@@ -106,14 +133,16 @@ export class DecompressReader {
     if (data.length === 0) return false;
     const { name, starts, joinsMembers } = this.#format;
     const first = this.#state === 'before';
-    const startsOne = first || joinsMembers ? !starts || starts(data) : false;
+    const startsOne = first || joinsMembers || decoder.skippable ? !starts || starts(data) : false;
     if (startsOne === undefined) {
       this.#held = tailOf(data, 0);
     } else if (startsOne) {
+      if (starts) layer.commit();
       if (!first) decoder.reset();
       this.#state = 'inside';
     } else if (first) {
-      throw new ChannelError('BAD_DATA', `not ${name} data: it starts with 0x${data.toString('hex', 0, 2)}`);
+      const problem = `not ${name} data: it starts with 0x${startOf(data, starts)}`;
+      throw new ChannelError('BAD_DATA', problem, { offset: 0 });
     } else {
       this.#state = 'after';
       layer.endInput(data);
@@ -122,20 +151,16 @@ export class DecompressReader {
   }
 
   #endMember(decoder: Decoder): void {
+    const { joinsMembers, padded } = this.#format;
     this.#offset += decoder.taken;
-    this.#state = this.#format.joinsMembers || this.#format.padded ? 'between' : 'after';
+    this.#state = joinsMembers || padded || decoder.skippable ? 'between' : 'after';
   }
 
-  *#drain(decoder: Decoder, layer: Layer): Work {
+  *#drain(decoder: Decoder, layer: Layer): Decoding {
     const inside = this.#state === 'inside';
     const offset = this.#offset + (inside ? decoder.taken : this.#held.length);
     if (this.#fault) throw this.#fault;
-    if (inside ? !(yield* decoder.isWhole()) : this.#state === 'before') {
-      throw new ChannelError(
-        'TRUNCATED',
-        `the input ends at offset ${offset}, before the end of the compressed stream`,
-      );
-    }
+    if (inside ? !(yield* isWhole(decoder)) : this.#state === 'before') throw cutShort(offset);
     if (inside && decoder.ended) this.#endMember(decoder);
     if (this.#state === 'after' || this.#held.length > 0) layer.endInput(this.#held);
     this.#held = EMPTY;
@@ -144,19 +169,30 @@ export class DecompressReader {
   async #finish(decoder: Decoder, layer: Layer, beforeWaiting: () => Promise<void>): Promise<void> {
     await beforeWaiting();
     const whole = await readTrailer(decoder, layer).catch((cause) => {
-      throw cause instanceof Damage ? this.#damaged(decoder, cause) : poppedEarly({ cause });
+      if (cause instanceof Damage) throw this.#damaged(decoder, cause);
+      // Under `inverse` there is nothing to receive from.
+      throw hasCode(cause, 'UNSUPPORTED') || hasCode(cause, 'MODE') ? poppedEarly({ cause }) : cause;
     });
     if (!whole) throw poppedEarly();
   }
 
-  #damaged(decoder: Decoder, error: unknown): ChannelError {
-    if (!(error instanceof Damage)) throw error;
+  #damaged(decoder: Decoder, { message }: Damage): ChannelError {
     const offset = this.#offset + decoder.taken;
-    return new ChannelError(
-      'BAD_DATA',
-      `bad ${this.#format.name} data at or after offset ${offset}: ${error.message}`,
-    );
+    const problem = `bad ${this.#format.name} data at or after offset ${offset}: ${message}`;
+    return new ChannelError('BAD_DATA', problem, { offset });
   }
+}
+
+/** The bytes up to the first that is not of the magic number, in hex. Whether more have come depends on chunking. */
+function startOf(data: Buffer, starts: Format['starts']): string {
+  let length = 1;
+  while (starts?.(data.subarray(0, length)) === undefined) length++;
+  return data.toString('hex', 0, length);
+}
+
+function cutShort(offset: number): ChannelError {
+  const problem = `the input ends at offset ${offset}, before the end of the compressed stream`;
+  return new ChannelError('TRUNCATED', problem, { offset });
 }
 
 function poppedEarly(options?: ErrorOptions): ChannelError {
@@ -175,12 +211,12 @@ function putBack(layer: Layer, rest: Buffer): boolean {
   }
 }
 
-function outputOf(decoder: Decoder, work: Work): Output {
-  return decoder.synchronous ? (work as Iterable<Buffer>) : awaiting(work);
+function outputOf(decoder: Decoder, decoding: Decoding): Output {
+  return decoder.synchronous ? (decoding as Iterable<Buffer>) : awaiting(decoding);
 }
 
-async function* awaiting(work: Work): AsyncGenerator<Buffer> {
-  for (const item of work) {
+async function* awaiting(decoding: Decoding): AsyncGenerator<Buffer> {
+  for (const item of decoding) {
     if ('length' in item) yield item;
     else await item;
   }

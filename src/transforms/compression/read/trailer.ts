@@ -1,51 +1,49 @@
 // A reader that has the whole payload may pop before the bytes that end the stream have come. The pop fetches them.
 import type { Layer } from '../../../channel/index.js';
 import { MIB } from '../../../helpers/bytes.js';
-import type { Decoder, Work } from '../format.js';
+import { withTimeout } from '../../../helpers/waiting.js';
+import { type Decoder, type Decoding, isWhole } from '../format.js';
 
 const PEER_TIMEOUT_MS = 10_000;
 /** A stream could go on for ever with blocks that hold nothing. */
 const MAX_TRAILER = MIB;
+const SILENCE = Symbol('silence');
 
-/** Reads up to the end of the stream, and tells whether that came with no more payload. If not, it takes nothing. */
+/**
+ * Reads up to the end of the stream, and tells whether that came with no more payload.
+ * It takes the bytes that a read would have taken, unless they hold payload: then it takes none.
+ */
 export async function readTrailer(decoder: Decoder, layer: Layer): Promise<boolean> {
   const start = decoder.taken;
   const received: Buffer[] = [];
-  let used = 0;
+  let hasPayload = false;
   try {
-    while (!decoder.ended && !decoder.resting && decoder.taken - start < MAX_TRAILER) {
+    while (!decoder.ended && !decoder.atFlush && decoder.taken - start < MAX_TRAILER) {
       const chunk = await receive(layer);
       if (!chunk) break;
       received.push(chunk);
-      if (!(await withoutOutput(decoder.feed(chunk)))) return false;
+      hasPayload = !(await resultWithoutOutput(decoder.feed(chunk)));
+      if (hasPayload) return false;
     }
-    const length = decoder.taken - start;
-    const whole = (await withoutOutput(decoder.isWhole()))?.value === true;
-    if (whole) used = length;
-    return whole;
   } finally {
-    const rest = Buffer.concat(received).subarray(used);
+    const rest = Buffer.concat(received).subarray(hasPayload ? 0 : decoder.taken - start);
     if (rest.length > 0) layer.unread(rest);
   }
+  return (await resultWithoutOutput(isWhole(decoder)))?.value === true;
 }
 
 /** Null at the end of input, and after a long silence. */
-async function receive(layer: Layer): Promise<Buffer | null> {
-  const silence = new AbortController();
-  const timer = setTimeout(() => silence.abort(), PEER_TIMEOUT_MS);
-  try {
-    return await layer.receive({ signal: silence.signal });
-  } catch (error) {
-    if (silence.signal.aborted) return null;
-    throw error;
-  } finally {
-    clearTimeout(timer);
-  }
+function receive(layer: Layer): Promise<Buffer | null> {
+  return withTimeout(
+    PEER_TIMEOUT_MS,
+    () => SILENCE,
+    (signal) => layer.receive({ signal }),
+  ).catch((error) => (error === SILENCE ? null : Promise.reject(error)));
 }
 
-/** The result of some work, or undefined as soon as it has output. */
-async function withoutOutput<T>(work: Work<T>): Promise<{ value: T } | undefined> {
-  for (let step = work.next(); ; step = work.next()) {
+/** Undefined as soon as there is output. */
+async function resultWithoutOutput<T>(decoding: Decoding<T>): Promise<{ value: T } | undefined> {
+  for (let step = decoding.next(); ; step = decoding.next()) {
     if (step.done) return { value: step.value };
     if ('length' in step.value) return undefined;
     await step.value;
