@@ -1,3 +1,4 @@
+import { onAbort } from '../../helpers/waiting.js';
 import { errorOf } from '../tcl/outcome.js';
 import { TclValue } from '../tcl/value.js';
 import { parseReply } from './reply.js';
@@ -19,9 +20,7 @@ export class Calls {
   expect(id: string, signal?: AbortSignal): Promise<TclValue> {
     const answer = new Promise<TclValue>((resolve, reject) => this.#waiters.set(id, { resolve, reject }));
     if (!signal) return answer;
-    const abort = (): void => this.#take(id)?.reject(signal.reason);
-    signal.addEventListener('abort', abort);
-    return answer.finally(() => signal.removeEventListener('abort', abort));
+    return answer.finally(onAbort(signal, (reason) => this.#take(id)?.reject(reason)));
   }
 
   answer(id: string, payload: string): void {

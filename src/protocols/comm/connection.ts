@@ -7,26 +7,25 @@ import {
   type WaitOptions,
 } from '../../channel/index.js';
 import { signalOf } from '../../helpers/call-options.js';
-import { hasCode, messageOf } from '../../helpers/errors.js';
+import { isPeerGone, messageOf } from '../../helpers/errors.js';
 import { deferred, ignore, within } from '../../helpers/waiting.js';
 import { formatWord, type TclArgument } from '../tcl/format.js';
 import { quoteElement } from '../tcl/quote.js';
 import type { TclValue } from '../tcl/value.js';
-import { NUDGE, withNudges } from './ack-trigger.js';
+import { ACK_TRIGGER, withAckTriggers } from './ack-trigger.js';
 import { Calls } from './calls.js';
 import { commFraming } from './framing.js';
 import { checkChosenVersion } from './handshake.js';
-import { CatchUp, PROBE_ID } from './linger.js';
+import { Linger, PROBE_ID } from './linger.js';
 import { noHandler } from './own-servers.js';
 import { formatResult } from './reply.js';
 import { Requests } from './requests.js';
 import type { CommHandler, CommPeer, Settings } from './types.js';
-
-const SIGNS_OF_A_LOST_PEER = ['CLOSED', 'TRUNCATED', 'ECONNRESET', 'EPIPE'];
+import { isVersionCheck, VersionCheck } from './version-check.js';
 
 /** Whether this only means that the peer left. Undefined is a clean end of input. */
 export function isPeerLoss(cause: unknown): boolean {
-  return cause === undefined || SIGNS_OF_A_LOST_PEER.some((code) => hasCode(cause, code));
+  return cause === undefined || isPeerGone(cause, 'CLOSED', 'TRUNCATED');
 }
 
 function closedBy(cause: unknown): ChannelError {
@@ -52,7 +51,8 @@ export class Connection implements CommPeer {
   readonly #calls = new Calls();
   readonly #requests: Requests;
   readonly #finished = deferred<void>();
-  readonly #catchUp: CatchUp;
+  readonly #linger: Linger;
+  readonly #versionCheck: VersionCheck;
   #messages!: Messages<string[]>;
   #serial = 0;
   /** Why no more calls can be made. */
@@ -69,19 +69,22 @@ export class Connection implements CommPeer {
     this.id = id;
     this.#channel = channel;
     this.#settings = settings;
+    this.#versionCheck = new VersionCheck(settings.tclVersion, settings.probe, (message) =>
+      this.#messages.send(message),
+    );
     const socket = socketOf(channel);
     const bare = socket && !('encrypted' in socket) && channel.layers.length === 0;
-    this.#catchUp = new CatchUp({
+    this.#linger = new Linger({
       socket: expectsGreeting && bare ? socket : undefined,
-      nudge: () => this.#write(NUDGE),
-      probe: () => void this.#write(['send', PROBE_ID, quoteElement(settings.probe, true)]),
+      sendSpace: () => this.#write(ACK_TRIGGER),
+      sendProbe: () => void this.#write(['send', PROBE_ID, quoteElement(settings.probe, true)]),
       end: () => void channel.end().catch(ignore),
     });
     this.#requests = new Requests(
       {
         handle: (script) => (handler ?? refuseScripts)(script, this),
         write: (message) => {
-          this.#catchUp.replying(this.#serial);
+          this.#linger.replying(this.#serial);
           return this.#write(message);
         },
         pendingCalls: () => this.#calls.size,
@@ -98,10 +101,10 @@ export class Connection implements CommPeer {
     return this.#finished.promise;
   }
 
-  /** `meet` sees the connection before any handler does. */
-  async start(meet?: (peer: CommPeer) => void): Promise<this> {
+  /** `onPeer` sees the connection before any handler does. */
+  async start(onPeer?: (peer: CommPeer) => void): Promise<this> {
     this.#messages = await this.#channel.push(this.#makeFraming());
-    meet?.(this);
+    onPeer?.(this);
     void this.#read();
     return this;
   }
@@ -124,9 +127,9 @@ export class Connection implements CommPeer {
 
   async post(script: string): Promise<void> {
     const message = this.#request('async', script);
-    this.#catchUp.posting(this.#serial);
+    this.#linger.posting(this.#serial);
     try {
-      await this.#messages.send(message);
+      await this.#versionCheck.send(message);
     } catch (error) {
       this.#onWriteError(error);
       throw closedBy(error);
@@ -142,12 +145,12 @@ export class Connection implements CommPeer {
   }
 
   #makeFraming(): Framing<string[]> {
-    const framing = commFraming({ maxSize: this.#settings.maxSize });
+    const framing = { ...commFraming({ maxSize: this.#settings.maxSize }), write: this.#versionCheck.format };
     if (!socketOf(this.#channel)) return framing;
-    return withNudges(
+    return withAckTriggers(
       framing,
       () => this.#calls.size > 0,
-      () => void this.#write(NUDGE),
+      () => void this.#write(ACK_TRIGGER),
     );
   }
 
@@ -172,7 +175,7 @@ export class Connection implements CommPeer {
   }
 
   #write(message: string[]): Promise<void> {
-    return this.#messages.send(message).catch(this.#onWriteError);
+    return this.#versionCheck.send(message).catch(this.#onWriteError);
   }
 
   /** A lost peer is left for the reader to find, since answers that it sent before may still be unread. */
@@ -188,7 +191,8 @@ export class Connection implements CommPeer {
     } catch (error) {
       cause = error;
     }
-    this.#catchUp.inputEnded();
+    this.#linger.inputEnded();
+    this.#versionCheck.finish();
     this.#fail(cause);
   }
 
@@ -197,9 +201,13 @@ export class Connection implements CommPeer {
     switch (instruction) {
       case 'reply':
       case 'callback':
-        this.#catchUp.answered(id);
+        if (isVersionCheck(id)) return this.#versionCheck.finish(id);
+        this.#linger.answered(id);
         return this.#calls.answer(id, payload);
       case 'send':
+        // This answer must not wait for our own check, or two ends that check at once would wait for ever.
+        if (isVersionCheck(id))
+          return this.#messages.send(['reply', id, formatResult('')]).catch(this.#onWriteError);
         if (id !== PROBE_ID || payload !== '{}') return this.#serve('reply', id, payload);
         return this.#write(['reply', id, formatResult('')]);
       case 'command':
@@ -208,7 +216,7 @@ export class Connection implements CommPeer {
         return this.#serve(undefined, id, payload);
       case 'vers':
         checkChosenVersion(id);
-        return this.#catchUp.greeted();
+        return this.#linger.greeted();
     }
   }
 
@@ -221,8 +229,8 @@ export class Connection implements CommPeer {
     if (this.closed) return;
     const lost = isPeerLoss(cause);
     if (!lost && cause instanceof ChannelError) this.#calls.rejectAll(cause);
-    this.#shutDown(closedBy(cause)).catch(() => {});
-    // Nobody asked for this close, so its own failure is no news to a later caller.
+    this.#shutDown(closedBy(cause)).catch(ignore);
+    // Nobody asked for this close, so a later `close()` should not reject with its failure.
     this.#closing = this.finished;
     if (!lost) this.#settings.onError(cause);
   }
@@ -235,7 +243,7 @@ export class Connection implements CommPeer {
   }
 
   async #release(): Promise<void> {
-    await within(this.#settings.lingerMs, this.#linger());
+    await within(this.#settings.lingerMs, this.#drain());
     try {
       await this.#channel[Symbol.asyncDispose]();
     } catch (error) {
@@ -243,8 +251,9 @@ export class Connection implements CommPeer {
     }
   }
 
-  async #linger(): Promise<void> {
+  async #drain(): Promise<void> {
     await this.#requests.idle();
-    if (this.#settings.lingerMs > 0) await this.#catchUp.finish();
+    await this.#versionCheck.done;
+    if (this.#settings.lingerMs > 0) await this.#linger.finish();
   }
 }

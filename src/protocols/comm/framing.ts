@@ -2,8 +2,14 @@ import { ChannelError, type FrameInput, type Framing, type FramingOptions } from
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { exclusive } from '../../transforms/support/exclusive.js';
 import { BACKSLASH, CLOSE_BRACE, isSpace, OPEN_BRACE, parseList } from '../tcl/parse.js';
-import { escapeTextAndPairs, quoteElement } from '../tcl/quote.js';
+import { escapeWideText, quoteElement } from '../tcl/quote.js';
 import { decodeTclUtf8 } from '../tcl/utf8.js';
+
+/** The options of {@link commFraming}. */
+export interface CommFramingOptions extends FramingOptions {
+  /** The peer's Tcl, which decides how a character beyond U+FFFF is written; 8 by default. */
+  tclVersion?: 8 | 9 | undefined;
+}
 
 /** Room for a message's braces and the whitespace before it. */
 const MAX_OVERHEAD = 64 * 1024;
@@ -14,8 +20,9 @@ const SURROGATE = /[\ud800-\udfff]/;
  *
  *     {send 1 {{set x 1}}}⏎   is   ['send', '1', '{set x 1}']
  */
-export function commFraming(options: FramingOptions = {}): Framing<string[]> {
-  warnOfUnknown('commFraming', options, ['maxSize']);
+export function commFraming(options: CommFramingOptions = {}): Framing<string[]> {
+  warnOfUnknown('commFraming', options, ['maxSize', 'tclVersion'] satisfies (keyof CommFramingOptions)[]);
+  const tclVersion = checkTclVersion(options.tclVersion) ?? 8;
   const maxSize = checkMaxSize(options.maxSize);
   /** Where the scan of an unfinished message stands. */
   let scan = { start: 0, next: 0, depth: 0 };
@@ -52,7 +59,7 @@ export function commFraming(options: FramingOptions = {}): Framing<string[]> {
     ...exclusive(),
     read,
     drain,
-    write,
+    write: (words) => formatMessage(words, tclVersion),
   };
 }
 
@@ -82,17 +89,21 @@ function drain(input: FrameInput): undefined {
   if (skipSpace(input, 0) === input.length) input.skip(input.length);
 }
 
-function write(words: readonly string[]): string {
-  if (!Array.isArray(words) || words.length === 0 || words.some((word) => typeof word !== 'string')) {
-    throw new ChannelError('BAD_DATA', 'a message must be an array of one or more strings');
-  }
-  return `{${words.map(quoteWord).join(' ')}}\n`;
+export function checkTclVersion(version: 8 | 9 | undefined): 8 | 9 | undefined {
+  if (version === undefined || version === 8 || version === 9) return version;
+  throw new RangeError(`tclVersion must be 8 or 9, not ${JSON.stringify(version)}`);
 }
 
 /**
- * Tcl 8.6 corrupts a four-byte character that its buffer or the network happens to cut, and UTF-8 cannot
- * carry half a pair. Escapes avoid both, and the list parser at the other end undoes them.
+ * Words with surrogates are written in escapes, which the peer's list parser undoes. Tcl 8.6 corrupts a
+ * four-byte character that its buffer or the network happens to cut, and UTF-8 cannot carry half a pair.
  */
-function quoteWord(word: string, index: number): string {
-  return SURROGATE.test(word) ? escapeTextAndPairs(word) : quoteElement(word, index === 0);
+export function formatMessage(words: readonly string[], tclVersion: 8 | 9): string {
+  if (!Array.isArray(words) || words.length === 0 || words.some((word) => typeof word !== 'string')) {
+    throw new ChannelError('BAD_DATA', 'a message must be an array of one or more strings');
+  }
+  const quoted = words.map((word, index) =>
+    SURROGATE.test(word) ? escapeWideText(word, tclVersion) : quoteElement(word, index === 0),
+  );
+  return `{${quoted.join(' ')}}\n`;
 }

@@ -1,5 +1,6 @@
-import { type Channel, ChannelError } from '../../channel/index.js';
+import { type Channel, ChannelError, type ProtocolOptions, type WaitOptions } from '../../channel/index.js';
 import { excerpt, hasCode, messageOf } from '../../helpers/errors.js';
+import { abortable, ignore } from '../../helpers/waiting.js';
 import { formatList } from '../tcl/format.js';
 import { parseList } from '../tcl/parse.js';
 
@@ -32,7 +33,7 @@ export function checkChosenVersion(version: string): void {
 /** Flushes, for a layer that holds output, but does not wait for the peer. A failure recurs on the next write. */
 export async function sendLine(channel: Channel, line: string): Promise<void> {
   await channel.write(line);
-  channel.flush().catch(() => {});
+  channel.flush().catch(ignore);
 }
 
 /** Reads a client's hello and answers it. Resolves to the client's id. */
@@ -56,5 +57,30 @@ async function readHello(channel: Channel, signal: AbortSignal): Promise<{ offer
   } catch (error) {
     const code = (['BAD_DATA', 'TOO_LARGE'] as const).find((candidate) => hasCode(error, candidate));
     throw code ? new ChannelError(code, `not a comm hello: ${messageOf(error)}`, { cause: error }) : error;
+  }
+}
+
+export function isChannel(value: unknown): value is Channel {
+  return typeof (value as Partial<Channel> | null | undefined)?.readLine === 'function';
+}
+
+/**
+ * Runs the user's `prepare`, and then `greet` on the channel, or on the one that `prepare` gave in its place.
+ * If either fails, the channel is closed.
+ */
+export async function setUp<T>(
+  given: Channel,
+  { prepare, signal }: ProtocolOptions & WaitOptions,
+  greet: (channel: Channel) => Promise<T>,
+): Promise<T> {
+  let channel = given;
+  try {
+    signal?.throwIfAborted();
+    const prepared = await abortable(Promise.resolve(prepare?.(given)), signal);
+    if (isChannel(prepared)) channel = prepared;
+    return await greet(channel);
+  } catch (error) {
+    await channel[Symbol.asyncDispose]().then(undefined, ignore);
+    throw error;
   }
 }

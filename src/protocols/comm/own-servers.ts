@@ -8,14 +8,14 @@ export interface OwnServer {
   readonly port: number;
   readonly handler: CommHandler;
   /** It has a `prepare` or an `onPeer`, either of which may turn a client away. */
-  readonly choosy: boolean;
+  readonly filtersClients: boolean;
 }
 
 const EVERY_ADDRESS = ['0.0.0.0', '::'];
 const servers = new Set<OwnServer>();
 
-/** Notes a listening server of this thread, until the returned function is called. */
-export function enlist(server: OwnServer): () => void {
+/** Registers a listening server of this thread, until the returned function is called. */
+export function register(server: OwnServer): () => void {
   servers.add(server);
   return () => void servers.delete(server);
 }
@@ -30,7 +30,7 @@ export function handlerOfPort(port: number, { localAddress }: Partial<Socket>): 
     const server = [...servers].find(
       (own) => own.port === port && (own.host === localAddress || EVERY_ADDRESS.includes(own.host)),
     );
-    if (server && !server.choosy) return server.handler(script, peer);
+    if (server && !server.filtersClients) return server.handler(script, peer);
     const problem = server ? 'chooses its clients' : 'is not open to you';
     throw noHandler(`, and its port ${port} ${problem}; give connectComm a handler`);
   };

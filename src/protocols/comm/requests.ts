@@ -23,11 +23,11 @@ export interface Service {
 
 /** Characters of replies that the peer has not taken, past which no further handler starts. */
 const MAX_UNSENT = 1024 * 1024;
-/** The weight of waiting requests past which reading stops. */
+/** The size of the waiting requests past which reading stops. */
 const MAX_WAITING = 16 * 1024 * 1024;
-const WEIGHT_OF_A_REQUEST = 256;
-/** A handler that calls the peer lends its place, since the answer may hang on a further request. */
-const MAX_LENT = 65_536;
+const REQUEST_OVERHEAD = 256;
+/** Each pending call to the peer allows one more handler, since its answer may depend on a further request. */
+const MAX_EXTRA_HANDLERS = 65_536;
 
 /**
  * The peer's requests, started in the order they came. While they wait here, reading goes on: if it
@@ -52,7 +52,7 @@ export class Requests {
   /** Returns a promise if the reader must wait for it before it reads on. */
   add(request: Request): Promise<void> | undefined {
     this.#queue.push(request);
-    this.#waiting += weigh(request);
+    this.#waiting += sizeOf(request);
     this.resume();
     return this.#waiting > MAX_WAITING ? this.#room() : undefined;
   }
@@ -65,7 +65,7 @@ export class Requests {
   resume(): void {
     while (this.hasWaiting && this.#mayStart()) {
       const request = this.#queue.shift() as Request;
-      this.#waiting -= weigh(request);
+      this.#waiting -= sizeOf(request);
       this.#onProgress?.();
       if (!(request.answer && this.#unanswerable)) this.#run(request);
     }
@@ -86,8 +86,8 @@ export class Requests {
   }
 
   #mayStart(): boolean {
-    const lent = Math.min(this.#service.pendingCalls(), MAX_LENT);
-    return this.#unsent < MAX_UNSENT && this.#running < this.#settings.maxConcurrent + lent;
+    const extra = Math.min(this.#service.pendingCalls(), MAX_EXTRA_HANDLERS);
+    return this.#unsent < MAX_UNSENT && this.#running < this.#settings.maxConcurrent + extra;
   }
 
   #room(): Promise<void> {
@@ -147,6 +147,6 @@ export class Requests {
   }
 }
 
-function weigh({ id, payload }: Request): number {
-  return WEIGHT_OF_A_REQUEST + id.length + payload.length;
+function sizeOf({ id, payload }: Request): number {
+  return REQUEST_OVERHEAD + id.length + payload.length;
 }

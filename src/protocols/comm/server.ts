@@ -7,17 +7,16 @@ import {
   type WaitOptions,
 } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
-import { ignore } from '../../helpers/waiting.js';
+import { ignore, withTimeout } from '../../helpers/waiting.js';
 import { Connection, isPeerLoss } from './connection.js';
-import { answerHello } from './handshake.js';
-import { enlist } from './own-servers.js';
-import { setUp } from './set-up.js';
+import { answerHello, setUp } from './handshake.js';
+import { register } from './own-servers.js';
 import { COMMON_OPTIONS, type CommHandler, type CommOptions, type CommPeer, settingsOf } from './types.js';
 
 /** The options of {@link listenComm}. */
 export interface ListenCommOptions extends CommOptions, ServerOptions {
-  /** Meets each client after its hello, before any of its scripts. If it fails, that client is closed. */
-  onPeer?: (peer: CommPeer) => unknown;
+  /** Gets each client after its hello, before any of its scripts. If it fails, that client is closed. */
+  onPeer?: ((peer: CommPeer) => unknown) | undefined;
 }
 
 /** Speaks as the server on a channel, which it then owns. Resolves once the client has said hello. */
@@ -27,27 +26,34 @@ export async function serveComm(
   options: CommOptions & WaitOptions = {},
 ): Promise<CommPeer> {
   checkHandler(handler);
-  warnOfUnknown('serveComm', options, [...COMMON_OPTIONS, 'signal']);
+  warnOfUnknown('serveComm', options, [...COMMON_OPTIONS, 'signal'] satisfies (keyof typeof options)[]);
   return accept(channel, handler, options);
 }
 
-/** Serves comm clients. Each script goes to `handler`; nothing is evaluated here. */
+/**
+ * Serves comm clients. Each script goes to `handler`; nothing is evaluated here.
+ * @example await using server = await listenComm({ port: 4100 }, (script) => script.toUpperCase());
+ */
 export async function listenComm<A extends Address>(
   address: A,
   handler: CommHandler,
   options: ListenCommOptions = {},
 ): Promise<Server<A>> {
   checkHandler(handler);
-  warnOfUnknown('listenComm', options, [...COMMON_OPTIONS, 'mode', 'onPeer']);
+  warnOfUnknown('listenComm', options, [
+    ...COMMON_OPTIONS,
+    'mode',
+    'onPeer',
+  ] satisfies (keyof ListenCommOptions)[]);
   const { onError } = settingsOf(options);
   const peers = new Set<CommPeer>();
   let closing: Promise<void> | undefined;
 
   async function admit(channel: Channel): Promise<void> {
-    await accept(channel, handler, options, (peer) => void meet(peer));
+    await accept(channel, handler, options, (peer) => void track(peer));
   }
 
-  async function meet(peer: CommPeer): Promise<void> {
+  async function track(peer: CommPeer): Promise<void> {
     peers.add(peer);
     void peer.finished.then(() => peers.delete(peer));
     try {
@@ -64,13 +70,15 @@ export async function listenComm<A extends Address>(
   });
 
   const bound: Address = server.address;
-  const choosy = options.prepare !== undefined || options.onPeer !== undefined;
-  const delist =
-    'port' in bound ? enlist({ host: bound.host as string, port: bound.port, handler, choosy }) : ignore;
+  const filtersClients = options.prepare !== undefined || options.onPeer !== undefined;
+  const unregister =
+    'port' in bound
+      ? register({ host: bound.host as string, port: bound.port, handler, filtersClients })
+      : ignore;
 
   /** The peers go first, each in its own time, because the server would cut them off. */
   async function shutDown(): Promise<void> {
-    delist();
+    unregister();
     await Promise.all([...peers].map((peer) => peer.close().catch(onError)));
     await server.close();
   }
@@ -87,23 +95,17 @@ async function accept(
   given: Channel,
   handler: CommHandler,
   options: CommOptions & WaitOptions,
-  meet?: (peer: CommPeer) => void,
+  onPeer?: (peer: CommPeer) => void,
 ): Promise<CommPeer> {
   const settings = settingsOf(options);
-  const { stallTimeoutMs } = settings;
-  const stalled = new AbortController();
-  const signal = options.signal ? AbortSignal.any([options.signal, stalled.signal]) : stalled.signal;
-  const timer = setTimeout(() => {
-    stalled.abort(new Error(`the client sent no hello within ${stallTimeoutMs} ms`));
-  }, stallTimeoutMs);
-  try {
-    return await setUp(given, { prepare: options.prepare, signal }, async (channel) => {
+  const expired = (): Error => new Error(`the client sent no hello within ${settings.stallTimeoutMs} ms`);
+  return withTimeout(settings.stallTimeoutMs, expired, (timeout) => {
+    const signal = options.signal ? AbortSignal.any([options.signal, timeout]) : timeout;
+    return setUp(given, { prepare: options.prepare, signal }, async (channel) => {
       const id = await answerHello(channel, signal);
-      return new Connection(channel, id, handler, settings).start(meet);
+      return new Connection(channel, id, handler, settings).start(onPeer);
     });
-  } finally {
-    clearTimeout(timer);
-  }
+  });
 }
 
 function checkHandler(handler: CommHandler): void {

@@ -5,6 +5,7 @@ import { MAX_TIMER_MS } from '../../helpers/waiting.js';
 import type { TclArgument } from '../tcl/format.js';
 import type { Interpreter } from '../tcl/interpreter.js';
 import type { TclValue } from '../tcl/value.js';
+import { checkTclVersion } from './framing.js';
 
 /** Answers one script. What it throws reaches the caller as a Tcl error. */
 export type CommHandler = (
@@ -27,18 +28,24 @@ export interface CommPeer extends Interpreter {
 /** The options that both ends of a comm connection take. */
 export interface CommOptions extends ProtocolOptions, FramingOptions {
   /** The most handlers running at once for one peer; 1,024 by default. Further requests wait. */
-  maxConcurrent?: number;
+  maxConcurrent?: number | undefined;
   /** How long a close waits for running handlers and for the peer to catch up; 1,000 by default. */
-  lingerMs?: number;
-  /** The script with which a close may ask whether the peer has caught up; an empty one by default. */
-  probe?: string;
+  lingerMs?: number | undefined;
+  /** The script to send when only its answer matters, as before a close; an empty one by default. */
+  probe?: string | undefined;
+  /** The peer's Tcl. Without it, the peer is probed before the first character beyond U+FFFF is sent. */
+  tclVersion?: 8 | 9 | undefined;
   /** How long a hello may take, and how long a full queue of requests may stand still; 30,000 by default. */
-  stallTimeoutMs?: number;
+  stallTimeoutMs?: number | undefined;
   /** Hears of a failed connection, and of errors in posted scripts; by default they are process warnings. */
-  onError?: (error: unknown) => void;
+  onError?: ((error: unknown) => void) | undefined;
 }
 
-export type Settings = Readonly<Required<Omit<CommOptions, 'prepare'>>>;
+type Defaulted = Exclude<keyof CommOptions, 'prepare' | 'tclVersion'>;
+export type Settings = { readonly [Name in Defaulted]: NonNullable<CommOptions[Name]> } & Pick<
+  CommOptions,
+  'tclVersion'
+>;
 
 /** The options that every entry point takes. */
 export const COMMON_OPTIONS: readonly (keyof CommOptions)[] = [
@@ -49,6 +56,7 @@ export const COMMON_OPTIONS: readonly (keyof CommOptions)[] = [
   'prepare',
   'probe',
   'stallTimeoutMs',
+  'tclVersion',
 ];
 
 export function settingsOf(options: CommOptions): Settings {
@@ -56,6 +64,7 @@ export function settingsOf(options: CommOptions): Settings {
   if (typeof probe !== 'string') throw new TypeError(`probe must be a string, not ${typeof probe}`);
   return {
     probe,
+    tclVersion: checkTclVersion(options.tclVersion),
     maxSize: checkMaxSize(options.maxSize),
     maxConcurrent: checkInteger('maxConcurrent', options.maxConcurrent ?? 1024, 1),
     lingerMs: checkInteger('lingerMs', options.lingerMs ?? 1000, 0, MAX_TIMER_MS),

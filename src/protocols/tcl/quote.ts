@@ -5,7 +5,7 @@ const WANTS_BRACES = /^[{"]|[ \t-\r[$;\\]/;
 const LIST_ESCAPED = /[ \t-\r{}[\]$;"\\]/g;
 /** Adds what matters in a comment or an array index, and what a file or a wire might alter. */
 const SCRIPT_ESCAPED = /[\0- {}[\]$;"\\#()]|\p{Surrogate}/gu;
-const SURROGATES = /[\ud800-\udfff]/g;
+const BEYOND_FFFF = /[\u{10000}-\u{10ffff}]/gu;
 const NAMED_ESCAPES: Readonly<Record<string, string>> = {
   '\t': '\\t',
   '\n': '\\n',
@@ -29,9 +29,12 @@ export function escapeText(text: string): string {
   return text.replace(SCRIPT_ESCAPED, escapeCharacter);
 }
 
-/** `escapeText`, with each character beyond U+FFFF written as two `\u` escapes. */
-export function escapeTextAndPairs(text: string): string {
-  return escapeText(text).replace(SURROGATES, escapeCharacter);
+/** `escapeText`, with characters beyond U+FFFF escaped too. Tcl 8 reads only two `\u`, and Tcl 9 only one `\U`. */
+export function escapeWideText(text: string, tclVersion: 8 | 9): string {
+  return escapeText(text).replace(BEYOND_FFFF, (character) => {
+    if (tclVersion === 8) return character.split('').map(escapeCharacter).join('');
+    return `\\U${character.codePointAt(0)?.toString(16).padStart(8, '0')}`;
+  });
 }
 
 function fitsInBraces(text: string): boolean {

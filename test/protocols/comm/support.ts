@@ -17,11 +17,11 @@ export const captures = vectors('comm-captures').map((capture) => ({
 export { gate } from '../../channel/support.js';
 
 /** Runs a script in tclsh with comm loaded. `line` gives what it prints next. */
-export function startTcl(script) {
+export function startTcl(script, tclsh = 'tclsh') {
   const file = join(scratchFolder(), 'peer.tcl');
   const preamble = 'package require comm; fconfigure stdout -buffering line; proc bgerror args {}';
   writeFileSync(file, `${preamble}\n${UNITS}\n${script}`);
-  const child = spawn('tclsh', [file], { stdio: ['pipe', 'pipe', 'inherit'] });
+  const child = spawn(tclsh, [file], { stdio: ['pipe', 'pipe', 'inherit'] });
   onTestFinished(() => void child.kill());
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
   const line = async () => (await lines.next()).value;
@@ -33,8 +33,8 @@ export function startTcl(script) {
   return { child, line, rest };
 }
 
-export async function tcllibServer(script = '') {
-  const tcl = startTcl(`${script}\nputs [comm::comm self]; vwait forever`);
+export async function tcllibServer(script = '', tclsh?) {
+  const tcl = startTcl(`${script}\nputs [comm::comm self]; vwait forever`, tclsh);
   return { ...tcl, address: { port: Number(await tcl.line()) } };
 }
 
