@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { messageOf } from '../../helpers/errors.js';
 import { packageFile } from '../../protocols/package-file.js';
 import { resolveAddress, type SkillAddress } from '../../protocols/skill/address.js';
-import { encode } from '../../protocols/skill/values.js';
+import { encode } from '../../protocols/skill/code/values.js';
 import { millisecondsOf } from '../shared/timeout.js';
 
 /** The flags of `skill setup`, besides the address. */

@@ -4,14 +4,14 @@ import { abortable } from '../../helpers/waiting.js';
 import { parsePython } from './answers/python.js';
 import type { AnswerContext, RemoteKind } from './answers/scanner.js';
 import { parseSkill } from './answers/skill.js';
+import { checkGlobal, checkGlobalsIn } from './code/hidden.js';
+import { nameOf, spellName } from './code/names.js';
+import { checkSource, toExpression, toSequence } from './code/source.js';
+import { encode, encodeCall, type SkillArgument, SkillTerm, symbol } from './code/values.js';
 import { type Evaluate, expressionOf, type SkillExpression, SkillGlobal } from './expression.js';
 import { byPrefix, functionNamed, type SkillFunction } from './functions.js';
-import { checkGlobal, checkGlobalsIn } from './hidden.js';
-import type { Link } from './link.js';
-import { nameOf, spellName } from './names.js';
+import type { Link } from './link/link.js';
 import { RemoteObject, RemoteTable, RemoteVector } from './remote.js';
-import { checkSource, toExpression, toSequence } from './source.js';
-import { encode, encodeCall, type SkillArgument, SkillTerm, symbol } from './values.js';
 import { CLOSE_REQUEST, checkQuestion, resultOf } from './wire.js';
 
 /** How a client decodes answers. */

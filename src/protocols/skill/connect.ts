@@ -12,9 +12,9 @@ import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { abortable } from '../../helpers/waiting.js';
 import { resolveAddress, type SkillAddress } from './address.js';
 import { type AnswerOptions, SkillClient } from './client.js';
-import { type Link, linkByFrames, linkByLines } from './link.js';
-import { reconnecting } from './reconnect.js';
-import { stayAliveFor, takeStdio } from './stdio.js';
+import { type Link, linkByFrames, linkByLines } from './link/link.js';
+import { reconnecting } from './link/reconnect.js';
+import { stayAliveFor, takeStdio } from './link/stdio.js';
 
 /** A server, a channel to one, or SKILL itself with no server between: on stdio if `direct` is true. */
 export type SkillTarget = SkillAddress | Channel | { direct: true | Channel };

@@ -1,7 +1,7 @@
 import { checkInteger } from '../../helpers/options.js';
-import { isPlainName, spellName } from './names.js';
-import { shapeOf } from './shape.js';
-import { encode, propertiesOf, type SkillArgument, SkillTerm } from './values.js';
+import { isPlainName, spellName } from './code/names.js';
+import { shapeOf } from './code/shape.js';
+import { encode, propertiesOf, type SkillArgument, SkillTerm } from './code/values.js';
 
 /** Asks one line of generated code, and decodes the answer. */
 export type Evaluate = <T>(line: string) => Promise<T>;

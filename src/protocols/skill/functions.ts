@@ -1,6 +1,6 @@
+import { spellName } from './code/names.js';
+import { encodeCall, type SkillArgument } from './code/values.js';
 import { type Evaluate, SkillExpression } from './expression.js';
-import { spellName } from './names.js';
-import { encodeCall, type SkillArgument } from './values.js';
 
 /** A SKILL function. Keyword arguments go last, in `keywords({ ... })`. */
 export interface SkillFunction {

@@ -1,13 +1,6 @@
 export type { SkillAddress } from './address.js';
 export type { SkillClient } from './client.js';
-export { code } from './code.js';
-export { connectSkill, type SkillClientOptions, type SkillTarget } from './connect.js';
-export { SkillError, type SkillErrorCode } from './errors.js';
-export type { SkillExpression, SkillGlobal } from './expression.js';
-export { type SkillFramingOptions, skillFraming } from './framing.js';
-export type { SkillFunction } from './functions.js';
-export { RemoteObject, RemoteTable, RemoteVector } from './remote.js';
-export { type SkillServer, type SkillServerOptions, serveSkill } from './server.js';
+export { code } from './code/template.js';
 export {
   float,
   key,
@@ -18,4 +11,11 @@ export {
   SkillSymbol,
   type SkillTerm,
   symbol,
-} from './values.js';
+} from './code/values.js';
+export { connectSkill, type SkillClientOptions, type SkillTarget } from './connect.js';
+export { SkillError, type SkillErrorCode } from './errors.js';
+export type { SkillExpression, SkillGlobal } from './expression.js';
+export { type SkillFramingOptions, skillFraming } from './framing.js';
+export type { SkillFunction } from './functions.js';
+export { RemoteObject, RemoteTable, RemoteVector } from './remote.js';
+export { type SkillServer, type SkillServerOptions, serveSkill } from './server.js';

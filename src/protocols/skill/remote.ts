@@ -2,9 +2,9 @@ import { ChannelError } from '../../channel/index.js';
 import { hasCode } from '../../helpers/errors.js';
 import { shareClass } from '../../helpers/identity.js';
 import { checkInteger } from '../../helpers/options.js';
+import { isPlainName, spellName } from './code/names.js';
+import { encode, encodeCall, type SkillArgument, SkillTerm } from './code/values.js';
 import { assignment, type Evaluate, SkillExpression, SkillGlobal } from './expression.js';
-import { isPlainName, spellName } from './names.js';
-import { encode, encodeCall, type SkillArgument, SkillTerm } from './values.js';
 
 /** A value that SKILL keeps in a global variable for us. Only the methods that return a promise send anything. */
 abstract class Remote extends SkillTerm implements AsyncDisposable {

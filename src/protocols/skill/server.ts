@@ -15,8 +15,8 @@ import { deferred } from '../../helpers/waiting.js';
 import { resolveAddress, type SkillAddress } from './address.js';
 import { isRefusal } from './errors.js';
 import { skillFraming } from './framing.js';
-import { CLOSE_LIMIT_MS, type Link, linkByLines } from './link.js';
-import type { Exchange } from './queue.js';
+import { CLOSE_LIMIT_MS, type Link, linkByLines } from './link/link.js';
+import type { Exchange } from './link/queue.js';
 import { CLOSE_REQUEST, checkQuestion, failure, withoutNewline } from './wire.js';
 
 /** How `serveSkill` treats its clients and SKILL. */

@@ -1,5 +1,5 @@
+import { isPlainName, nameOf } from '../code/names.js';
 import { SkillError } from '../errors.js';
-import { isPlainName, nameOf } from '../names.js';
 import { type AnswerContext, numberOf, type RemoteKind, Scanner, symbolOf } from './scanner.js';
 
 const WORD_END = /[^\w.+-]/g;

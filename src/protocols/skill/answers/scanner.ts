@@ -1,7 +1,7 @@
 import { ChannelError } from '../../../channel/index.js';
 import { excerpt } from '../../../helpers/errors.js';
-import { nameOf } from '../names.js';
-import { ESCAPES, MAX_DEPTH, SkillFloat, SkillKey, SkillSymbol } from '../values.js';
+import { nameOf } from '../code/names.js';
+import { ESCAPES, MAX_DEPTH, SkillFloat, SkillKey, SkillSymbol } from '../code/values.js';
 import { textOf } from '../wire.js';
 
 /** What skillbridge's script calls a value that it keeps in a variable. */

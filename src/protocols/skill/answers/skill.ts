@@ -1,5 +1,5 @@
+import { SkillSymbol } from '../code/values.js';
 import { SkillError } from '../errors.js';
-import { SkillSymbol } from '../values.js';
 import { type AnswerContext, numberOf, Scanner, symbolOf } from './scanner.js';
 
 const ATOM_END = /[ ()"\\]/g;

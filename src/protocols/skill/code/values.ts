@@ -1,5 +1,5 @@
-import { ChannelError } from '../../channel/index.js';
-import { isPlainObject, shareClass } from '../../helpers/identity.js';
+import { ChannelError } from '../../../channel/index.js';
+import { isPlainObject, shareClass } from '../../../helpers/identity.js';
 import { isPlainName, nameOf, spellName } from './names.js';
 
 /** The deepest nesting of lists and property lists, either way. */

@@ -1,6 +1,6 @@
-import type { FrameInput, Framing } from '../../channel/index.js';
-import { lines } from '../../transforms/index.js';
-import { textOf } from './wire.js';
+import type { FrameInput, Framing } from '../../../channel/index.js';
+import { lines } from '../../../transforms/index.js';
+import { textOf } from '../wire.js';
 
 /** A line from SKILL. */
 export interface Line {

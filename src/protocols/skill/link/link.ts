@@ -1,10 +1,10 @@
-import type { Channel } from '../../channel/index.js';
-import { hangUp } from '../../helpers/hang-up.js';
+import type { Channel } from '../../../channel/index.js';
+import { hangUp } from '../../../helpers/hang-up.js';
+import { skillFraming } from '../framing.js';
+import { CLOSE_REQUEST } from '../wire.js';
 import { answerLines } from './answer-lines.js';
-import { skillFraming } from './framing.js';
 import { Dialogue, type DialogueOptions } from './matcher.js';
 import { Exchange } from './queue.js';
-import { CLOSE_REQUEST } from './wire.js';
 
 /** A channel on which questions are asked, and whose answers are being read. Its end ends the exchange. */
 export interface Link {

@@ -1,5 +1,5 @@
-import { ChannelError } from '../../channel/index.js';
-import { messageOf } from '../../helpers/errors.js';
+import { ChannelError } from '../../../channel/index.js';
+import { messageOf } from '../../../helpers/errors.js';
 import type { Link } from './link.js';
 import { Exchange } from './queue.js';
 

@@ -1,9 +1,9 @@
-import { ChannelError } from '../../channel/index.js';
-import { messageOf } from '../../helpers/errors.js';
-import { FifoList } from '../../helpers/fifo-list.js';
-import { deferred } from '../../helpers/waiting.js';
-import { isRefusal, SkillError } from './errors.js';
-import { TIMEOUT } from './wire.js';
+import { ChannelError } from '../../../channel/index.js';
+import { messageOf } from '../../../helpers/errors.js';
+import { FifoList } from '../../../helpers/fifo-list.js';
+import { deferred } from '../../../helpers/waiting.js';
+import { isRefusal, SkillError } from '../errors.js';
+import { TIMEOUT } from '../wire.js';
 
 /** What an exchange knows of the one who waits for an answer. */
 export interface Asker {

@@ -1,4 +1,4 @@
-import { encode } from './values.js';
+import { encode } from '../code/values.js';
 
 /**
  * The script evaluates each piece of input as it arrives, and a piece can be as small as 4,096 bytes.

@@ -1,4 +1,4 @@
-import { ChannelError } from '../../channel/index.js';
+import { ChannelError } from '../../../channel/index.js';
 
 /** Marks where a template's value goes. SKILL source can never hold it. */
 export const SLOT = '\0';

@@ -3,9 +3,9 @@ import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
-import { type Channel, ChannelError, createChannel, openStdio } from '../../channel/index.js';
-import { ignore } from '../../helpers/waiting.js';
-import { socketsHaveDescriptors } from '../../platform/descriptors.js';
+import { type Channel, ChannelError, createChannel, openStdio } from '../../../channel/index.js';
+import { ignore } from '../../../helpers/waiting.js';
+import { socketsHaveDescriptors } from '../../../platform/descriptors.js';
 
 type Write = (data: Buffer) => Promise<void>;
 

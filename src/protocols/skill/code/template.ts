@@ -1,5 +1,5 @@
-import { ChannelError } from '../../channel/index.js';
-import { shareClass } from '../../helpers/identity.js';
+import { ChannelError } from '../../../channel/index.js';
+import { shareClass } from '../../../helpers/identity.js';
 import { asOperand } from './shape.js';
 import { checkSource, SLOT, toExpression } from './source.js';
 import { encode, type SkillArgument, SkillTerm } from './values.js';

@@ -1,5 +1,5 @@
-import { ChannelError } from '../../channel/index.js';
-import { excerpt } from '../../helpers/errors.js';
+import { ChannelError } from '../../../channel/index.js';
+import { excerpt } from '../../../helpers/errors.js';
 
 const NAMESPACE = /^[A-Za-z_]\w*:::?(?=[^:])/;
 const PLAIN_NAME = /^(?:[A-Za-z_]\w*:::?)?[A-Za-z_?][\w?]*$/;

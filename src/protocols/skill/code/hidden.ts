@@ -1,4 +1,4 @@
-import { ChannelError } from '../../channel/index.js';
+import { ChannelError } from '../../../channel/index.js';
 import { type Token, tokensOf } from './tokens.js';
 
 /** The script's own variables while it evaluates a question. SKILL's scope is dynamic, so they hide globals. */

@@ -1,11 +1,11 @@
-import { ChannelError } from '../../channel/index.js';
-import { excerpt } from '../../helpers/errors.js';
-import { MAX_TIMER_MS } from '../../helpers/waiting.js';
+import { ChannelError } from '../../../channel/index.js';
+import { excerpt } from '../../../helpers/errors.js';
+import { MAX_TIMER_MS } from '../../../helpers/waiting.js';
+import { SkillError } from '../errors.js';
+import { isAnswer, isSuccess } from '../wire.js';
 import type { Line } from './answer-lines.js';
-import { SkillError } from './errors.js';
 import { dropParts, evaluateParts, fitsInOneLine, gatherParts } from './fragments.js';
 import { type Answerer, Exchange } from './queue.js';
-import { isAnswer, isSuccess } from './wire.js';
 
 /** How long a question may take, and who hears of lines that came unasked. */
 export interface DialogueOptions {
