@@ -1,5 +1,6 @@
 export {
   ChannelError,
+  type ConnectOptions,
   connect,
   createChannel,
   type ErrorCode,

@@ -339,7 +339,7 @@ export interface Driver {
 /** `host` defaults to the loopback address. */
 export interface TcpAddress {
   port: number;
-  host?: string;
+  host?: string | undefined;
 }
 /** A Unix socket, by its path. */
 export interface UnixAddress {
@@ -349,16 +349,21 @@ export interface UnixAddress {
 export type Address = TcpAddress | UnixAddress;
 /** A listening socket. `address` has the port that was chosen for port 0. */
 export interface Server<A extends Address = Address> extends AsyncDisposable {
-  readonly address: A extends TcpAddress ? Required<TcpAddress> : UnixAddress;
-  /** Stops listening and closes the channels that are still open. */
-  close(): Promise<void>;
+  readonly address: A extends TcpAddress ? { port: number; host: string } : UnixAddress;
+  /** Stops listening. Channels that are still open are closed, or with `graceMs` left to finish. */
+  close(options?: ServerCloseOptions): Promise<void>;
+}
+/** The options of {@link Server.close}. If `signal` aborts, so do the open channels. */
+export interface ServerCloseOptions extends WaitOptions {
+  /** How long the open channels may go on before they are aborted. */
+  graceMs?: number | undefined;
 }
 /** The options of `listen`. */
 export interface ServerOptions {
   /** Hears of a failed connection; by default it is a process warning. The server carries on. */
-  onError?: (error: unknown) => void;
+  onError?: ((error: unknown) => void) | undefined;
   /** A Unix socket's permissions; 0o600 by default. */
-  mode?: number;
+  mode?: number | undefined;
 }
 /** `prepare` runs before a protocol touches its channel: the place to push a spy or a counter. */
 export interface ProtocolOptions {

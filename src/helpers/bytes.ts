@@ -5,6 +5,8 @@ import { isUint8Array } from './identity.js';
 type Bytes = Uint8Array | string;
 
 export const EMPTY: Buffer = Buffer.alloc(0);
+/** Small reads land here and are copied out at once, so all sockets and FIFOs can share it. */
+export const SCRATCH: Buffer = Buffer.allocUnsafeSlow(64 * 1024);
 export const MIB: number = 1024 * 1024;
 
 export function isBytes(value: unknown): value is Bytes {

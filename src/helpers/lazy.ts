@@ -2,8 +2,12 @@ import Module from 'node:module';
 import { requireIconv } from './require-iconv.js';
 
 interface Modules {
+  'node:child_process': typeof import('node:child_process');
   'node:crypto': typeof import('node:crypto');
   'node:fs': typeof import('node:fs');
+  'node:net': typeof import('node:net');
+  'node:tty': typeof import('node:tty');
+  'node:worker_threads': typeof import('node:worker_threads');
   'node:zlib': typeof import('node:zlib');
   'iconv-lite': typeof import('iconv-lite');
 }

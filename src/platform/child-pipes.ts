@@ -1,8 +1,10 @@
 // Node gives a child sockets where a shell gives it pipes, and Linux cannot open /dev/stdout or /dev/stdin
 // on a socket. Node cannot make a pipe, so a shell makes two, and we open their ends through /proc.
 // Named FIFOs would not do: a child that opened /dev/stdin after our close would wait for ever.
+
+import { fs, load } from '../helpers/lazy.js';
 import { socketsHaveDescriptors } from './descriptors.js';
-import type { Handover } from './handover.js';
+import { type Handover, openForSocket } from './handover.js';
 
 export interface Pipe {
   readonly read: Handover;
@@ -16,11 +18,8 @@ const SCRIPT =
 /** The pipes for a child's stdin and stdout, or undefined where they are not needed or cannot be had. */
 export async function makeChildPipes(): Promise<{ stdin: Pipe; stdout: Pipe } | undefined> {
   if (process.platform !== 'linux' || !socketsHaveDescriptors()) return undefined;
-  const [{ spawn }, { constants }, { openForSocket }] = await Promise.all([
-    import('node:child_process'),
-    import('node:fs'),
-    import('./handover.js'),
-  ]);
+  const { spawn } = load('node:child_process');
+  const { constants } = fs();
   const opened: Handover[] = [];
   let release: (() => Promise<unknown>) | undefined;
   try {

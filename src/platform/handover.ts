@@ -1,10 +1,8 @@
 // A worker notes the descriptors that it opens, and at its end closes those that `fs.close` has not. It does not hear
 // when a socket closes one, so it would close that number again, which by then may be another thread's file.
 // It takes no note of a FileHandle's descriptor. So in a worker, one that a socket may get starts out in a FileHandle.
-import { closeSync, openSync } from 'node:fs';
-import { type FileHandle, open } from 'node:fs/promises';
-import { Socket } from 'node:net';
-import { isMainThread } from 'node:worker_threads';
+import type { FileHandle } from 'node:fs/promises';
+import { fs, load } from '../helpers/lazy.js';
 import { socketsHaveDescriptors } from './descriptors.js';
 
 /** An open descriptor, until one of its two methods is called. */
@@ -17,8 +15,10 @@ export interface Handover {
 
 /** Opens a pipe that a socket may take over. On the main thread it is open before this returns. */
 export async function openForSocket(path: string, flags: number): Promise<Handover> {
-  if (isMainThread || !socketsHaveDescriptors()) return plain(openSync(path, flags));
-  const handle = await open(path, flags);
+  const { openSync, promises } = fs();
+  if (load('node:worker_threads').isMainThread || !socketsHaveDescriptors())
+    return plain(openSync(path, flags));
+  const handle = await promises.open(path, flags);
   const release = releaseOf(handle);
   if (release) return { fd: handle.fd, release, close: () => closeThroughSocket(release()) };
   try {
@@ -29,7 +29,7 @@ export async function openForSocket(path: string, flags: number): Promise<Handov
 }
 
 function plain(fd: number): Handover {
-  return { fd, release: () => fd, close: () => closeSync(fd) };
+  return { fd, release: () => fd, close: () => fs().closeSync(fd) };
 }
 
 /** No public call takes a descriptor out of its FileHandle, so a Node that lacks this one goes without. */
@@ -45,5 +45,6 @@ function releaseOf(handle: FileHandle): (() => number) | undefined {
 
 /** Unlike a FileHandle, a socket closes at once. */
 function closeThroughSocket(fd: number): void {
+  const { Socket } = load('node:net');
   new Socket({ fd, readable: false, writable: false }).destroy();
 }

@@ -4,7 +4,7 @@ export { openMemory } from './memory.js';
 export { openPair } from './pair.js';
 export { openProcess, type ProcessBase } from './process.js';
 export { checkAddress } from './socket/address.js';
+export { type ConnectOptions, connect } from './socket/connect.js';
 export { acceptOne, listen, listenWith } from './socket/server.js';
-export { connect } from './socket/socket.js';
 export { openStdio } from './stdio.js';
 export { StreamDriver } from './stream.js';

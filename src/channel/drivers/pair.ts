@@ -2,7 +2,7 @@ import { FifoList } from '../../helpers/fifo-list.js';
 import { Condition } from '../../helpers/waiting.js';
 import { createChannel } from '../channel.js';
 import type { Channel, Driver, MaybePromise } from '../types.js';
-import { brokenPipe } from './system-error.js';
+import { brokenPipe, systemError } from './system-error.js';
 
 /** What one direction holds before its writer has to wait. */
 const CAPACITY = 64 * 1024;
@@ -13,9 +13,11 @@ class Pipe {
   #held = 0;
   #ended = false;
   #abandoned = false;
+  #reset: Error | undefined;
 
   read(): MaybePromise<Buffer | null> {
     const chunk = this.#chunks.shift();
+    if (!chunk && this.#reset) throw this.#reset;
     if (!chunk) return this.#ended || this.#abandoned ? null : this.#changed.wait().then(() => this.read());
     this.#held -= chunk.length;
     this.#changed.notify();
@@ -23,6 +25,7 @@ class Pipe {
   }
 
   write(data: Buffer): MaybePromise<void> {
+    if (this.#reset) throw this.#reset;
     if (this.#abandoned || this.#ended) throw brokenPipe();
     if (this.#held >= CAPACITY) return this.#changed.wait().then(() => this.write(data));
     this.#chunks.push(Buffer.from(data));
@@ -33,6 +36,11 @@ class Pipe {
   end(): void {
     this.#ended = true;
     this.#changed.notify();
+  }
+
+  /** As over TCP, what was sent before can still be read, and so can an end. */
+  reset(): void {
+    if (!this.#ended) this.#reset = systemError('ECONNRESET', 'the other side has aborted');
   }
 
   abandon(): void {
@@ -47,6 +55,10 @@ function driverOf(input: Pipe, output: Pipe): Driver {
     write: (data) => output.write(data),
     takesSlices: true,
     end: () => output.end(),
+    abort(): void {
+      input.reset();
+      output.reset();
+    },
     close(): void {
       output.end();
       input.abandon();
@@ -54,7 +66,14 @@ function driverOf(input: Pipe, output: Pipe): Driver {
   };
 }
 
-/** Two channels joined in memory, like the ends of a connection. */
+/**
+ * Two channels joined in memory, like the ends of a connection.
+ *
+ * @example
+ * const [client, server] = openPair();
+ * await client.write('hello\n');
+ * console.log(await server.readLine());
+ */
 export function openPair(): [Channel, Channel] {
   const [there, back] = [new Pipe(), new Pipe()];
   return [createChannel(driverOf(back, there)), createChannel(driverOf(there, back))];

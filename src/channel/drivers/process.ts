@@ -1,5 +1,6 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
+import { load } from '../../helpers/lazy.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { makeChildPipes } from '../../platform/child-pipes.js';
 import { channelOver } from '../channel.js';
@@ -20,13 +21,21 @@ export interface ProcessBase {
   readonly exited: Promise<{ code: number | null; signal: string | null }>;
 }
 
-/** A child's stdin and stdout; its stderr is ours. Closing the channel closes the pipes, and does not kill it. */
+/**
+ * A child's stdin and stdout; its stderr is ours. Closing the channel closes the pipes, and only an abort kills it.
+ *
+ * @example
+ * await using sort = await openProcess('sort');
+ * await sort.write('b\na\n');
+ * await sort.end();
+ * console.log(await sort.readLine());
+ */
 export async function openProcess(
   command: string,
   args: readonly string[] = [],
   options: Pick<SpawnOptions, 'cwd' | 'env'> = {},
 ): Promise<Channel<ProcessBase>> {
-  warnOfUnknown('openProcess', options, ['cwd', 'env']);
+  warnOfUnknown('openProcess', options, ['cwd', 'env'] satisfies (keyof typeof options)[]);
   // Under Jest, `process.env` is a copy, which Node's own default would pass over.
   const { cwd, env = process.env } = options;
   const child = await start(command, args, { cwd, env });
@@ -36,6 +45,11 @@ export async function openProcess(
   let awaited = false;
 
   class ProcessDriver extends StreamDriver {
+    /** The end of its input alone would look like success to the child. */
+    override abort(): void {
+      child.kill();
+    }
+
     override close(options: WaitOptions): Promise<void> {
       if (!awaited) child.unref();
       return super.close(options);
@@ -53,11 +67,9 @@ export async function openProcess(
 }
 
 async function start(command: string, args: readonly string[], options: SpawnOptions): Promise<Child> {
-  const [{ spawn }, { Socket }, pipes] = await Promise.all([
-    import('node:child_process'),
-    import('node:net'),
-    makeChildPipes(),
-  ]);
+  const { spawn } = load('node:child_process');
+  const { Socket } = load('node:net');
+  const pipes = await makeChildPipes();
   const theirs = pipes && [pipes.stdin.read, pipes.stdout.write];
   const reading = { fd: pipes?.stdout.read.release(), writable: false, readableHighWaterMark: OUTPUT_HELD };
   const ours = pipes && {

@@ -1,41 +1,34 @@
 import type { Readable } from 'node:stream';
 import { FifoList } from '../../helpers/fifo-list.js';
 import { type Deferred, deferred } from '../../helpers/waiting.js';
+import type { Ending, Outcome } from '../../platform/socket-ending.js';
 import type { MaybePromise } from '../types.js';
 import { systemError } from './system-error.js';
 
-export type Outcome = { readonly error: unknown } | 'ended';
-
-/** How input ends: the last chunks, which the stream did not give, and what follows them. */
-export interface Ending {
-  readonly rest: readonly Uint8Array[];
-  readonly outcome: Outcome;
-}
-
-export interface ReaderOptions {
+/** What a base may add to the reading of its stream. */
+export interface ReaderHooks {
   /** The stream is read only while somebody waits, so it never keeps the process alive. */
-  pausesAtOnce?: boolean;
-  /** Has the last word on what the stream reports as its end. */
-  ending?: ((reported: Outcome) => Ending) | undefined;
+  readonly pausesAtOnce?: boolean;
+  /** Corrects what the stream reports as its end. */
+  checkEnding?(reported: Outcome): Ending;
+  onStreamClosed?(): void;
 }
 
 /** Pulls chunks from a Node stream. The stream flows only while its chunks are taken as they come. */
 export class StreamReader {
   readonly #stream: Readable;
-  readonly #pausesAtOnce: boolean;
-  readonly #ending: ReaderOptions['ending'];
+  readonly #hooks: ReaderHooks;
   readonly #chunks = new FifoList<Uint8Array>();
   #waiting: Deferred<Uint8Array | null> | undefined;
   #outcome: Outcome | undefined;
 
-  constructor(stream: Readable, { pausesAtOnce = false, ending }: ReaderOptions = {}) {
-    this.#ending = ending;
+  constructor(stream: Readable, hooks: ReaderHooks) {
     this.#stream = stream;
-    this.#pausesAtOnce = pausesAtOnce;
+    this.#hooks = hooks;
     stream.pause().on('data', this.#onData).on('end', this.#onEnd).on('close', this.#onClose);
     stream.on('error', this.#onError);
-    if (stream.readableEnded) this.#onEnd();
-    else if (stream.destroyed) this.#onClose();
+    if (stream.readableEnded) this.#outcome = 'ended';
+    else if (stream.destroyed) this.#failAsDestroyed();
   }
 
   read(): MaybePromise<Uint8Array | null> {
@@ -64,21 +57,14 @@ export class StreamReader {
       return;
     }
     waiting.resolve(chunk);
-    // By then, a reader that loops has asked for more.
-    if (this.#pausesAtOnce) void waiting.promise.then(this.#pauseIfUnwanted);
-  };
-
-  readonly #pauseIfUnwanted = (): void => {
-    if (!this.#waiting) this.#stream.pause();
+    if (this.#hooks.pausesAtOnce) this.#pauseUnlessReadAgain(waiting.promise);
   };
 
   readonly #onEnd = (): void => this.#conclude('ended');
 
   readonly #onClose = (): void => {
-    if (this.#outcome) return;
-    this.#onError(
-      this.#stream.errored ?? systemError('ECONNRESET', 'the stream was destroyed before its end'),
-    );
+    if (!this.#outcome) this.#failAsDestroyed();
+    this.#hooks.onStreamClosed?.();
   };
 
   readonly #onError = (error: unknown): void => {
@@ -89,11 +75,22 @@ export class StreamReader {
     this.#conclude({ error });
   };
 
+  /** A reader that loops has asked for more by the time that this reaction runs. */
+  #pauseUnlessReadAgain(delivered: Promise<unknown>): void {
+    void delivered.then(() => this.#waiting || this.#stream.pause());
+  }
+
+  #failAsDestroyed(): void {
+    this.#onError(
+      this.#stream.errored ?? systemError('ECONNRESET', 'the stream was destroyed before its end'),
+    );
+  }
+
   #conclude(reported: Outcome): void {
     if (this.#outcome) return;
-    const { rest = [], outcome = reported } = this.#ending?.(reported) ?? {};
-    for (const chunk of rest) this.#onData(chunk);
-    this.#finish(outcome);
+    const ending = this.#hooks.checkEnding?.(reported);
+    ending?.rest.forEach(this.#onData);
+    this.#finish(ending?.outcome ?? reported);
   }
 
   #finish(outcome: Outcome): void {

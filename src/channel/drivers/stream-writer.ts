@@ -1,9 +1,7 @@
 import type { Writable } from 'node:stream';
-import { hasCode } from '../../helpers/errors.js';
+import { hasCode, isPeerGone } from '../../helpers/errors.js';
 import { type Deferred, deferred } from '../../helpers/waiting.js';
 import { brokenPipe } from './system-error.js';
-
-const PEER_GONE = ['ENOTCONN', 'ECONNRESET', 'EPIPE'];
 
 /** Writes to a Node stream, one chunk at a time. */
 export class StreamWriter {
@@ -32,7 +30,7 @@ export class StreamWriter {
     this.#begin();
     this.#stream.end(this.#onDone);
     return this.#wait().catch((error) => {
-      if (!PEER_GONE.some((code) => hasCode(error, code))) throw error;
+      if (!isPeerGone(error, 'ENOTCONN')) throw error;
     });
   }
 

@@ -1,10 +1,11 @@
+import type { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
-import { ignore } from '../../helpers/waiting.js';
+import { ignore, onAbort } from '../../helpers/waiting.js';
 import type { Driver, MaybePromise, WaitOptions } from '../types.js';
-import { type ReaderOptions, StreamReader } from './stream-reader.js';
+import { type ReaderHooks, StreamReader } from './stream-reader.js';
 import { StreamWriter } from './stream-writer.js';
 
-export interface Streams extends Pick<ReaderOptions, 'ending'> {
+export interface Streams {
   read?: Readable | undefined;
   write?: Writable | undefined;
   /** Whether the writable stream may still hold a chunk after it has called back. */
@@ -13,25 +14,38 @@ export interface Streams extends Pick<ReaderOptions, 'ending'> {
 
 /** A base over Node streams, which it owns. */
 export class StreamDriver implements Driver {
-  readonly read?: () => MaybePromise<Uint8Array | null>;
-  readonly write?: (data: Buffer) => unknown;
   readonly takesSlices = true;
   readonly #streams: Streams;
   readonly #reader: StreamReader | undefined;
   readonly #writer: StreamWriter | undefined;
 
   constructor(streams: Streams) {
-    const reader = streams.read && new StreamReader(streams.read, { ending: streams.ending });
-    const writer = streams.write && new StreamWriter(streams.write);
     this.#streams = streams;
-    this.#reader = reader;
-    this.#writer = writer;
-    this.read = reader && ((): MaybePromise<Uint8Array | null> => reader.read());
-    this.write = writer && ((data): unknown => writer.write(streams.keepsData ? Buffer.from(data) : data));
+    if (streams.read) this.#reader = new StreamReader(streams.read, this as ReaderHooks);
+    else this.read = undefined;
+    if (streams.write) this.#writer = new StreamWriter(streams.write);
+    else this.write = undefined;
+  }
+
+  read?(): MaybePromise<Uint8Array | null> {
+    return (this.#reader as StreamReader).read();
+  }
+
+  write?(data: Buffer): Promise<void> | undefined {
+    return this.#writer?.write(this.#streams.keepsData ? Buffer.from(data) : data);
   }
 
   end(): Promise<void> | undefined {
     return this.#writer?.end();
+  }
+
+  /** Resets a TCP connection. Any other stream is destroyed with the reason, which its consumers get as an error. */
+  abort(reason: unknown): void {
+    const { read, write } = this.#streams;
+    for (const stream of [write, read]) {
+      if (stream && !stream.destroyed && !tryReset(stream as Socket))
+        stream.on('error', ignore).destroy(reason as Error);
+    }
   }
 
   async close({ signal }: WaitOptions): Promise<void> {
@@ -42,8 +56,8 @@ export class StreamDriver implements Driver {
     };
     this.#reader?.detach();
     read?.on('error', ignore);
-    if (signal?.aborted) return destroy();
-    signal?.addEventListener('abort', destroy);
+    onAbort(signal, destroy);
+    if (signal?.aborted) return;
     try {
       // Input that nobody takes could keep a duplex from finishing its output.
       read?.resume();
@@ -56,5 +70,17 @@ export class StreamDriver implements Driver {
   /** The last step of an orderly close. */
   protected release(destroy: () => void): MaybePromise<void> {
     destroy();
+  }
+}
+
+function tryReset(socket: Socket): boolean {
+  // libuv refuses a reset during a shutdown, and Node would then never close the descriptor.
+  if (socket.writableEnded && !socket.writableFinished) return false;
+  try {
+    socket.resetAndDestroy();
+    return true;
+  } catch {
+    // It is no TCP socket.
+    return false;
   }
 }

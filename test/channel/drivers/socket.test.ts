@@ -7,12 +7,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { readText } from '../../support/channels.js';
 import { scratchFolder } from '../../support/files.js';
 import { failure, gate, runNode, startNode } from '../support.js';
-
-async function serve(address, onChannel, options?) {
-  const server = await listen(address, onChannel, options);
-  onTestFinished(() => server.close());
-  return server;
-}
+import { serve } from './support.js';
 
 const socketPath = () => join(scratchFolder(), 's.sock');
 

@@ -1,8 +1,11 @@
+import { fs } from '../../../helpers/lazy.js';
 import { warnOfUnknown } from '../../../helpers/options.js';
 import { abortable } from '../../../helpers/waiting.js';
 import { channelOver } from '../../channel.js';
 import { ChannelError } from '../../errors.js';
 import type { Channel, Driver } from '../../types.js';
+import { FifoReader } from './reader.js';
+import { FifoWriter, PIPE_BUF } from './writer.js';
 
 /** The options of `openFifo`. */
 export interface FifoOptions {
@@ -11,22 +14,29 @@ export interface FifoOptions {
   /** The path of the FIFO to write. */
   write?: string | undefined;
   /** Opens the pipes afresh for each record. */
-  reopen?: boolean;
+  reopen?: boolean | undefined;
+  /** Has the close wait for a reader even if nothing was written, so that the reader sees an empty input. */
+  waitForReader?: boolean | undefined;
 }
 
-/** A channel over one FIFO for each direction. Resolves at once, peer or no peer. */
+/**
+ * A channel over one FIFO for each direction. Resolves at once, peer or no peer.
+ *
+ * @example
+ * await using tool = await openFifo({ read: 'from-tool', write: 'to-tool' });
+ */
 export async function openFifo(options: FifoOptions): Promise<Channel> {
-  warnOfUnknown('openFifo', options, ['read', 'write', 'reopen']);
-  const { read, write, reopen = false } = options;
+  warnOfUnknown('openFifo', options, [
+    'read',
+    'write',
+    'reopen',
+    'waitForReader',
+  ] satisfies (keyof FifoOptions)[]);
+  const { read, write, reopen = false, waitForReader = false } = options;
   if (read === undefined && write === undefined)
     throw new TypeError('openFifo needs a path to read, to write or both');
-  const [{ statSync }, { FifoReader }, { FifoWriter, PIPE_BUF }] = await Promise.all([
-    import('node:fs'),
-    import('./reader.js'),
-    import('./writer.js'),
-  ]);
   for (const path of [read, write]) {
-    if (path !== undefined && !statSync(path).isFIFO())
+    if (path !== undefined && !fs().statSync(path).isFIFO())
       throw new ChannelError('UNSUPPORTED', `${path} is not a FIFO`);
   }
   const reader = read === undefined ? undefined : new FifoReader(read, reopen);
@@ -35,7 +45,7 @@ export async function openFifo(options: FifoOptions): Promise<Channel> {
   // A peer may be waiting to open its reading end before it writes anything.
   if (!reopen) writer?.openInBackground();
   // Any other write waits for a reader. After an empty one the close does, as the shell's `: >fifo` would.
-  let owesEnd = false;
+  let owesEnd = waitForReader;
   const driver: Driver = {
     read: reader && (() => reader.read()),
     write: writer && ((data) => writer.write(data)),

@@ -1,19 +1,18 @@
-import { constants, readSync } from 'node:fs';
-import { Socket, type SocketConstructorOpts } from 'node:net';
-import { hasCode } from '../../../helpers/errors.js';
+import type { Socket, SocketConstructorOpts } from 'node:net';
+import { SCRATCH } from '../../../helpers/bytes.js';
+import { messageOf } from '../../../helpers/errors.js';
+import { fs, load } from '../../../helpers/lazy.js';
 import { type Deferred, deferred } from '../../../helpers/waiting.js';
-import { socketsHaveDescriptors } from '../../../platform/descriptors.js';
+import { fifosNeedPolling, pollUntil, readinessTest, wouldBlock } from '../../../platform/fifo-polling.js';
 import { type Handover, openForSocket } from '../../../platform/handover.js';
+import { ChannelError } from '../../errors.js';
 import type { MaybePromise } from '../../types.js';
-import { SCRATCH } from '../socket/buffers.js';
-import { askUntil, inputTest } from './polling.js';
 
 /** The reading end of a FIFO. It never blocks: a socket over the descriptor tells when there is input. */
 export class FifoReader {
   readonly #path: string;
   readonly #reopens: boolean;
-  /** Takes the place of the watcher where there can be none. */
-  readonly #hasInput = socketsHaveDescriptors() ? undefined : inputTest();
+  readonly #isReady: ((fd: number) => boolean) | undefined;
   #pipe: Handover | undefined;
   /** Owns the descriptor, once there has been a need to wait. */
   #watcher: Socket | undefined;
@@ -25,11 +24,18 @@ export class FifoReader {
   constructor(path: string, reopens: boolean) {
     this.#path = path;
     this.#reopens = reopens;
+    try {
+      this.#isReady = readinessTest();
+    } catch (cause) {
+      const message = `this runtime needs the C library to read a FIFO: ${messageOf(cause)}`;
+      throw new ChannelError('UNSUPPORTED', message, { cause });
+    }
   }
 
   /** A pipe drops its contents when its last descriptor closes, so a new one opens before the old one goes. */
   async open(): Promise<void> {
-    const pipe = await openForSocket(this.#path, constants.O_RDONLY | constants.O_NONBLOCK);
+    const { O_RDONLY, O_NONBLOCK } = fs().constants;
+    const pipe = await openForSocket(this.#path, O_RDONLY | O_NONBLOCK);
     if (this.#ended) pipe.close();
     else this.#replace(pipe);
   }
@@ -37,15 +43,9 @@ export class FifoReader {
   read(): MaybePromise<Buffer | null> {
     if (this.#ended) return null;
     if (!this.#pipe) return this.open().then(() => this.read());
-    if (this.#sawWriter) {
-      try {
-        const count = readSync(this.#pipe.fd, SCRATCH, 0, SCRATCH.length, null);
-        return count > 0 ? this.#chunk(count) : this.#atEnd();
-      } catch (error) {
-        if (!hasCode(error, 'EAGAIN')) throw error;
-      }
-    }
-    if (this.#hasInput) return this.#poll(this.#hasInput);
+    const input = this.#sawWriter ? this.#readNow(this.#pipe.fd) : undefined;
+    if (input) return input;
+    if (fifosNeedPolling()) return this.#poll();
     this.#waiting = deferred();
     // Making a watcher takes a while, so the caller's answer to the last record goes out first.
     if (this.#watcher) this.#watcher.resume();
@@ -57,6 +57,20 @@ export class FifoReader {
     this.#ended = true;
     this.#replace(undefined);
     this.#waiting?.resolve(null);
+  }
+
+  /** A chunk or the end, or undefined if there is neither yet. */
+  #readNow(fd: number): Buffer | Promise<null> | undefined {
+    try {
+      const count = fs().readSync(fd, SCRATCH, 0, SCRATCH.length, null);
+      if (count > 0) return this.#chunk(count);
+      return this.#sawWriter ? this.#atEnd() : undefined;
+    } catch (error) {
+      if (!wouldBlock(error)) throw error;
+      // Only a pipe that has a writer says this.
+      this.#sawWriter = true;
+      return undefined;
+    }
   }
 
   #chunk(count: number): Buffer {
@@ -87,10 +101,15 @@ export class FifoReader {
     this.#sawWriter = false;
   }
 
-  async #poll(hasInput: (fd: number) => boolean): Promise<Buffer | null> {
-    await askUntil(() => !this.#pipe || hasInput(this.#pipe.fd));
-    this.#sawWriter = true;
-    return this.read();
+  async #poll(): Promise<Buffer | null> {
+    let input: Buffer | Promise<null> | undefined;
+    await pollUntil(() => {
+      if (!this.#pipe) return true;
+      if (this.#isReady?.(this.#pipe.fd)) this.#sawWriter = true;
+      input = this.#readNow(this.#pipe.fd);
+      return input !== undefined;
+    });
+    return input ?? null;
   }
 
   #watch(): void {
@@ -102,6 +121,7 @@ export class FifoReader {
     };
     // Half open, so that it keeps the descriptor past the end of input, until the next one is open.
     const options = { fd, allowHalfOpen: true, onread: { buffer: SCRATCH, callback } };
+    const { Socket } = load('node:net');
     const watcher = new Socket(options as SocketConstructorOpts);
     watcher.on('end', () => this.#watcher === watcher && this.#atEnd().then(this.#waiting?.resolve));
     watcher.on('error', (error) => this.#waiting?.reject(error));

@@ -1,14 +1,12 @@
-import { closeSync, constants, openSync, writeSync } from 'node:fs';
-import { Socket } from 'node:net';
-import { isMainThread } from 'node:worker_threads';
+import type { Socket } from 'node:net';
 import { hasCode } from '../../../helpers/errors.js';
+import { fs, load } from '../../../helpers/lazy.js';
 import { clearPollTimer, setPollTimer } from '../../../helpers/turns.js';
 import { type Deferred, deferred } from '../../../helpers/waiting.js';
-import { socketsHaveDescriptors } from '../../../platform/descriptors.js';
+import { fifosNeedPolling, pollUntil, wouldBlock, writeSlices } from '../../../platform/fifo-polling.js';
 import type { MaybePromise } from '../../types.js';
 import { StreamWriter } from '../stream-writer.js';
 import { brokenPipe, naming } from '../system-error.js';
-import { askUntil, writePieces } from './polling.js';
 
 /** The system keeps a write to a pipe in one piece, beside those of other writers, only up to this size. */
 export const PIPE_BUF: number = process.platform === 'linux' ? 4096 : 512;
@@ -72,13 +70,14 @@ export class FifoWriter {
 
   #release(): void {
     if (this.#overflow) this.#overflow.socket.destroy();
-    else if (this.#fd !== undefined) closeSync(this.#fd);
+    else if (this.#fd !== undefined) fs().closeSync(this.#fd);
     this.#fd = this.#overflow = undefined;
   }
 
   #tryOpen(): boolean {
     try {
-      this.#fd = openSync(this.#path, constants.O_WRONLY | constants.O_NONBLOCK);
+      const { O_WRONLY, O_NONBLOCK } = fs().constants;
+      this.#fd = fs().openSync(this.#path, O_WRONLY | O_NONBLOCK);
       return true;
     } catch (error) {
       if (hasCode(error, 'ENXIO')) return false;
@@ -104,17 +103,11 @@ export class FifoWriter {
     if (!this.#opened) this.#timer.unref();
   }
 
-  #writeByPolling(fd: number, data: Buffer): Promise<void> | undefined {
-    const written = writePieces(fd, data, PIPE_BUF);
-    if (written === data.length) return undefined;
-    return this.#writeRest(fd, data.subarray(written));
-  }
-
-  async #writeRest(fd: number, data: Buffer): Promise<void> {
+  async #writeByPolling(fd: number, data: Buffer): Promise<void> {
     for (let rest = data; rest.length > 0; ) {
-      await askUntil(() => {
+      await pollUntil(() => {
         if (this.#closed) throw brokenPipe();
-        const written = writePieces(fd, rest, PIPE_BUF);
+        const written = writeSlices(fd, rest, PIPE_BUF);
         rest = rest.subarray(written);
         return written > 0;
       });
@@ -124,20 +117,26 @@ export class FifoWriter {
   #writeNow(data: Buffer): Promise<void> | undefined {
     const fd = this.#fd as number;
     // A worker must not hand this descriptor to a socket: see platform/handover.ts.
-    if (!isMainThread || !socketsHaveDescriptors()) return this.#writeByPolling(fd, data);
+    const polls = fifosNeedPolling() || !load('node:worker_threads').isMainThread;
     let written = 0;
     try {
-      written = writeSync(fd, data);
+      written = polls ? writeSlices(fd, data, PIPE_BUF) : fs().writeSync(fd, data);
     } catch (error) {
-      if (!hasCode(error, 'EAGAIN')) throw naming(this.#path, error);
+      if (!wouldBlock(error)) throw naming(this.#path, error);
     }
     if (written === data.length) return undefined;
+    const rest = data.subarray(written);
+    return (polls ? this.#writeByPolling(fd, rest) : this.#writeBySocket(fd, rest))?.catch((error) => {
+      throw naming(this.#path, error);
+    });
+  }
+
+  #writeBySocket(fd: number, data: Buffer): Promise<void> | undefined {
     if (!this.#overflow) {
+      const { Socket } = load('node:net');
       const socket = new Socket({ fd, readable: false, writable: true });
       this.#overflow = { socket, writer: new StreamWriter(socket) };
     }
-    return this.#overflow.writer.write(data.subarray(written))?.catch((error) => {
-      throw naming(this.#path, error);
-    });
+    return this.#overflow.writer.write(data);
   }
 }

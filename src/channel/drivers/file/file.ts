@@ -1,5 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
-import { fs } from '../../../helpers/lazy.js';
+import { fs, load } from '../../../helpers/lazy.js';
 import { warnOfUnknown } from '../../../helpers/options.js';
 import { ignore } from '../../../helpers/waiting.js';
 import { channelOver } from '../../channel.js';
@@ -9,6 +9,7 @@ import { openFifo } from '../fifo/fifo.js';
 import { DirectWrites, isOnLocalDisk } from './direct-writes.js';
 import { OpenFile } from './driver.js';
 import { type Access, accessOf } from './flags.js';
+import { followFile } from './follow.js';
 
 /** The options of `openFile`. */
 export interface FileOptions {
@@ -37,7 +38,7 @@ export async function openFile(
   }
   const handle = await promises.open(path, flags);
   try {
-    if (follow) return (await import('./follow.js')).followFile(path, handle);
+    if (follow) return followFile(path, handle);
     return channelOver(await driverOf(path, handle, access), handle);
   } catch (error) {
     await handle.close().catch(ignore);
@@ -48,7 +49,7 @@ export async function openFile(
 async function driverOf(path: string, handle: FileHandle, access: Access): Promise<Driver> {
   const { readable, writable, appends, synchronous } = access;
   const [stats, local] = await Promise.all([handle.stat(), writable && !synchronous && isOnLocalDisk(path)]);
-  if (readable && stats.isCharacterDevice() && (await import('node:tty')).isatty(handle.fd)) {
+  if (readable && stats.isCharacterDevice() && load('node:tty').isatty(handle.fd)) {
     throw new ChannelError(
       'UNSUPPORTED',
       `${path} is a terminal, whose reads would block a thread; use openStdio`,

@@ -1,8 +1,7 @@
 import { once } from 'node:events';
-import { chmodSync, lstatSync, readdirSync, readFileSync, readlinkSync, rmSync } from 'node:fs';
-import { type AddressInfo, connect, type Server } from 'node:net';
-import { isMainThread } from 'node:worker_threads';
+import type { AddressInfo, Server } from 'node:net';
 import { hasCode } from '../../../helpers/errors.js';
+import { fs, load } from '../../../helpers/lazy.js';
 import { checkInteger } from '../../../helpers/options.js';
 import type { Address, TcpAddress, UnixAddress } from '../../types.js';
 import { systemError } from '../system-error.js';
@@ -41,27 +40,30 @@ function isFile(path: string): boolean {
 
 async function bindPath(server: Server, path: string, mode: number): Promise<void> {
   // The file is made within `listen`, so it is never open to others, not even for a moment.
-  const umask = isMainThread ? process.umask(0o077) : undefined;
+  const umask = load('node:worker_threads').isMainThread ? process.umask(0o077) : undefined;
   try {
     server.listen({ path, backlog: BACKLOG, exclusive: true });
   } finally {
     if (umask !== undefined) process.umask(umask);
   }
-  if (server.listening && isFile(path)) chmodSync(path, mode);
+  if (server.listening && isFile(path)) fs().chmodSync(path, mode);
   await once(server, 'listening');
 }
 
 async function removeIfStale(path: string): Promise<void> {
-  if (!lstatSync(path).isSocket()) throw systemError('EADDRINUSE', `${path} exists, and is not a socket`);
-  const probe = connect({ path });
+  if (!fs().lstatSync(path).isSocket())
+    throw systemError('EADDRINUSE', `${path} exists, and is not a socket`);
+  const probe = load('node:net').connect({ path });
   const failure = await once(probe, 'connect').catch((error: unknown) => error);
   probe.destroy();
-  if (hasCode(failure, 'ECONNREFUSED') || hasCode(failure, 'ENOENT')) return rmSync(path, { force: true });
+  if (hasCode(failure, 'ECONNREFUSED') || hasCode(failure, 'ENOENT'))
+    return fs().rmSync(path, { force: true });
   throw systemError('EADDRINUSE', `${path} is in use by ${holderOf(path) ?? 'another server'}`);
 }
 
 /** Who listens on `path`, as far as Linux will tell. */
 function holderOf(path: string): string | undefined {
+  const { readdirSync, readFileSync, readlinkSync } = fs();
   const sockets = attempt(() => readFileSync('/proc/net/unix', 'utf8').split('\n'))
     ?.filter((line) => line.endsWith(` ${path}`))
     .map((line) => `socket:[${line.split(/\s+/)[6]}]`);
