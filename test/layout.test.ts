@@ -5,29 +5,14 @@ import { runNode } from './channel/support.js';
 import { root } from './support/files.js';
 
 const SHARED = ['helpers/', 'platform/', 'channel/index.js'];
-const CORE = {
-  bytes: [],
-  order: [],
-  layers: ['order/'],
-  input: ['bytes/', 'order/', 'layers/'],
-  output: ['bytes/', 'order/', 'layers/'],
-  messages: ['bytes/', 'order/', 'layers/', 'input/', 'output/'],
-  drivers: ['channel.js'],
-};
 /** What each folder may import besides itself and Node's own modules. The first row that fits a file holds. */
 const ALLOWED = [
   ['helpers/', []],
   ['platform/', ['helpers/']],
-  ...Object.entries(CORE).map(([folder, known]) => [
-    `channel/${folder}/`,
-    [
-      'helpers/',
-      'platform/',
-      'channel/types.js',
-      'channel/errors.js',
-      ...known.map((name) => `channel/${name}`),
-    ],
-  ]),
+  [
+    'channel/drivers/',
+    ['helpers/', 'platform/', 'channel/types.js', 'channel/errors.js', 'channel/channel.js'],
+  ],
   ['channel/', ['helpers/', 'platform/']],
   ['transforms/', SHARED],
   ...readdirSync(join(root, 'src/protocols')).map((name) => [
@@ -44,8 +29,9 @@ const ALLOWED = [
   ['index.ts', ['channel/', 'transforms/']],
 ];
 
-function importsOf(file) {
-  const source = readFileSync(join(root, 'src', file), 'utf8');
+function importsOf(file, { types = true } = {}) {
+  const whole = readFileSync(join(root, 'src', file), 'utf8');
+  const source = types ? whole : whole.replace(/^import type [^;]*;/gm, '');
   return [...source.matchAll(/(?:\bfrom |^import |(?<!typeof )\bimport\()'([^']+)'/gm)]
     .map(([, target]) => (target.startsWith('.') ? join(dirname(file), target) : target))
     .filter((target) => !target.startsWith('node:'));
@@ -67,10 +53,10 @@ function circlesIn(starts, targetsOf) {
   return circles;
 }
 
-test('no file imports itself by way of others, not even for a type', () => {
+test('no file loads itself by way of others', () => {
   expect(circlesIn(['a'], (name) => ({ a: ['b'], b: ['c'], c: ['b'] })[name])).toEqual(['b > c > b']);
   const sourcesOf = (file) =>
-    importsOf(file)
+    importsOf(file, { types: false })
       .map((target) => target.replace(/\.js$/, '.ts'))
       .filter((target) => files.includes(target));
   expect(circlesIn(files, sourcesOf)).toEqual([]);

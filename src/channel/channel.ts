@@ -3,9 +3,13 @@ import { signalOf } from '../helpers/call-options.js';
 import { checkInteger, checkMaxSize } from '../helpers/options.js';
 import { endsInHalfPair } from '../helpers/utf8.js';
 import { ignore } from '../helpers/waiting.js';
-import { checkDelimiter } from './bytes/cursor.js';
+import { checkDelimiter } from './buffer/cursor.js';
 import { Changes } from './changes.js';
+import { Parsed } from './codec/parsers.js';
+import { SkippedBytes } from './codec/skip.js';
 import { type ChunkLoop, type CopyOptions, copy } from './copy.js';
+import { asIs, asIteration, type Want } from './input/reads.js';
+import { readLoop } from './read-loop.js';
 import {
   AllBytes,
   ANY_BYTES,
@@ -16,11 +20,7 @@ import {
   OneLine,
   OneNumber,
   PeekedBytes,
-} from './input/byte-reads.js';
-import { readLoop } from './input/read-loop.js';
-import { asIs, asIteration, type Want } from './input/reads.js';
-import { Parsed } from './messages/parsers.js';
-import { SkippedBytes } from './messages/skipping.js';
+} from './read-requests.js';
 import { Stack } from './stack.js';
 import type {
   Bytes,

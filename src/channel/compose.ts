@@ -1,7 +1,7 @@
 import { kindOf } from '../helpers/bytes.js';
 import { warnOfUnknown } from '../helpers/options.js';
+import { nameOf } from './contract.js';
 import { ChannelError } from './errors.js';
-import { nameOf } from './layers/contract.js';
 import { checkPushable } from './push.js';
 import type { Framing, Transform } from './types.js';
 

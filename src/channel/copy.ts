@@ -2,8 +2,8 @@ import { checkInteger } from '../helpers/options.js';
 import { abortable } from '../helpers/waiting.js';
 import { ChannelError } from './errors.js';
 import { DONE } from './order/task.js';
-import type { Sink } from './output/sink.js';
 import type { Channel } from './types.js';
+import type { Sink } from './writer.js';
 
 export type CopyOptions = NonNullable<Parameters<Channel['copyTo']>[1]>;
 

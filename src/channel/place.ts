@@ -1,20 +1,20 @@
 import { copyOf, EMPTY, toBuffer } from '../helpers/bytes.js';
 import { sendOptionsOf, signalOf } from '../helpers/call-options.js';
 import { ignore } from '../helpers/waiting.js';
+import { broken } from './contract.js';
 import { ChannelError } from './errors.js';
 import { returnRaw } from './input/hand-down.js';
 import type { LayerInput } from './input/layer-input.js';
-import { ownAhead, usedOutput } from './input/ledger.js';
 import type { Level } from './input/level.js';
 import type { Reads } from './input/reads.js';
 import { Receiver } from './input/receiver.js';
 import type { WayUp } from './input/way-up.js';
-import { broken } from './layers/contract.js';
 import type { PushedLayer } from './layers/pushed-layer.js';
 import type { Life } from './order/life.js';
 import type { Scheduler } from './order/scheduler.js';
 import { DONE, type Task } from './order/task.js';
 import type { WayDown } from './output/way-down.js';
+import { ownAhead, usedOutput } from './read-ahead.js';
 import type { Layer, SendOptions } from './types.js';
 
 interface Parts {

@@ -1,8 +1,8 @@
+import type { Framed } from './codec/codec.js';
+import { deadError, MAX_GATHERED, tooMuchToGather } from './contract.js';
 import { ChannelError } from './errors.js';
 import type { LayerInput } from './input/layer-input.js';
-import { deadError, MAX_GATHERED, tooMuchToGather } from './layers/contract.js';
 import type { PushedLayer } from './layers/pushed-layer.js';
-import type { Framed } from './messages/framed.js';
 import { eachInTurn, settled, type Task } from './order/task.js';
 import type { Place } from './place.js';
 import type { Stack } from './stack.js';

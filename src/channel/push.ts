@@ -1,9 +1,9 @@
 import { kindOf } from '../helpers/bytes.js';
+import { Framed } from './codec/codec.js';
+import { MessageStream } from './codec/messages.js';
 import { ChannelError } from './errors.js';
 import { LayerInput } from './input/layer-input.js';
 import { PushedLayer } from './layers/pushed-layer.js';
-import { Framed } from './messages/framed.js';
-import { MessageStream } from './messages/messages.js';
 import { DONE, type Task } from './order/task.js';
 import { Place } from './place.js';
 import type { Stack } from './stack.js';

@@ -1,16 +1,16 @@
+import type { Framed } from './codec/codec.js';
 import { BaseInput } from './input/base-input.js';
 import { Position } from './input/position.js';
 import { Reads } from './input/reads.js';
 import { WayUp } from './input/way-up.js';
 import { LayerList } from './layers/layer-list.js';
-import type { Framed } from './messages/framed.js';
 import { Life } from './order/life.js';
 import { Scheduler } from './order/scheduler.js';
-import { Sink } from './output/sink.js';
 import { WayDown } from './output/way-down.js';
 import { Writes } from './output/writes.js';
 import type { Place } from './place.js';
 import type { Driver } from './types.js';
+import { Sink } from './writer.js';
 
 /** The parts of one channel, wired together. Only the files of this folder see them all. */
 export class Stack {

@@ -2,9 +2,9 @@
 // open   ──an error──▶ failed   Open again after a seek.
 import { Buffer } from 'node:buffer';
 import { isBytes, kindOf, toBuffer } from '../../helpers/bytes.js';
-import { broken } from '../layers/contract.js';
-import { costOf } from '../order/pacing.js';
+import { broken } from '../contract.js';
 import type { Scheduler } from '../order/scheduler.js';
+import { costOf } from '../time-budget.js';
 import type { Driver } from '../types.js';
 import { Call } from './call.js';
 import { type Flow, Level } from './level.js';

@@ -3,7 +3,7 @@
 // running    ─iterable▶ iterating   Each step is running again, and may be awaited.
 // running    ──end────▶ idle
 import { isPromise } from '../../helpers/waiting.js';
-import type { AnyIterator, Method } from '../layers/contract.js';
+import type { AnyIterator, Method } from '../contract.js';
 import type { Scheduler } from '../order/scheduler.js';
 
 interface Caller {

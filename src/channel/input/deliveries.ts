@@ -1,5 +1,5 @@
+import { MAX_GATHERED } from '../contract.js';
 import { ChannelError } from '../errors.js';
-import { MAX_GATHERED } from '../layers/contract.js';
 
 /** Bounds what a layer delivers of its own accord. What it makes of new input is bounded by the reader's pace. */
 export class Deliveries {

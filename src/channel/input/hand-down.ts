@@ -1,7 +1,7 @@
 // What becomes of the unread output of a layer that is being popped. Each step may be taken more than once.
 import { EMPTY } from '../../helpers/bytes.js';
+import { ownAhead, usedOutput } from '../read-ahead.js';
 import type { LayerInput } from './layer-input.js';
-import { ownAhead, usedOutput } from './ledger.js';
 
 /** Undoes a reversible layer's read-ahead. What was put back in front of it stays in the layer's queue. */
 export function returnRaw(input: LayerInput): void {

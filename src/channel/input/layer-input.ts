@@ -7,7 +7,6 @@
 // any                      ──a throw─────▶ failed       Until the pop.
 import { Buffer } from 'node:buffer';
 import { EMPTY, isBytes, kindOf, toBuffer } from '../../helpers/bytes.js';
-import { ChannelError } from '../errors.js';
 import {
   type AnyIterator,
   broken,
@@ -17,18 +16,19 @@ import {
   type Method,
   notBytes,
   tooMuchToGather,
-} from '../layers/contract.js';
+} from '../contract.js';
+import { ChannelError } from '../errors.js';
+import { MAX_CHUNK, TakenInput } from '../input-history.js';
 import type { PushedLayer } from '../layers/pushed-layer.js';
-import { costOf, nextTurn, spend, UNITS_PER_LOOK } from '../order/pacing.js';
 import type { Scheduler } from '../order/scheduler.js';
 import { settled, type Task } from '../order/task.js';
+import { mostReturning, usedOutput } from '../read-ahead.js';
+import { costOf, nextTurn, spend, UNITS_PER_LOOK } from '../time-budget.js';
 import type { DrainReason, Transform } from '../types.js';
 import { Call } from './call.js';
 import { Deliveries } from './deliveries.js';
-import { mostReturning, usedOutput } from './ledger.js';
 import { type Flow, isWait, Level } from './level.js';
 import { RawInput } from './raw-input.js';
-import { MAX_CHUNK, TakenInput } from './taken-input.js';
 
 type State = 'fresh' | 'reading' | 'drained' | 'cleared' | 'ending' | 'self-ended' | 'failed';
 

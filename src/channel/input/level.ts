@@ -1,4 +1,4 @@
-import { ByteQueue } from '../bytes/byte-queue.js';
+import { ByteQueue } from '../buffer/byte-queue.js';
 import type { Task } from '../order/task.js';
 import type { Call } from './call.js';
 

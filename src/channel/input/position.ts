@@ -1,13 +1,14 @@
 // Seek and tell, and the one position that reading and writing share on a seekable base.
+
+import { broken, deadError } from '../contract.js';
 import { beforeStart, ChannelError } from '../errors.js';
-import { broken, deadError } from '../layers/contract.js';
 import type { PushedLayer } from '../layers/pushed-layer.js';
 import type { Lane } from '../order/lane.js';
 import type { Scheduler } from '../order/scheduler.js';
 import { eachInTurn, settled, type Task } from '../order/task.js';
+import { firstInexact, totalAhead } from '../read-ahead.js';
 import type { Driver, Origin } from '../types.js';
 import { LayerInput } from './layer-input.js';
-import { firstInexact, totalAhead } from './ledger.js';
 import type { Level } from './level.js';
 import type { WayUp } from './way-up.js';
 

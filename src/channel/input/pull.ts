@@ -1,8 +1,8 @@
-import { costOf } from '../order/pacing.js';
+import { MAX_CHUNK } from '../input-history.js';
 import type { Scheduler } from '../order/scheduler.js';
+import { costOf } from '../time-budget.js';
 import type { LayerInput } from './layer-input.js';
 import { type Flow, isWait, type Level } from './level.js';
-import { MAX_CHUNK } from './taken-input.js';
 
 /**
  * Pulls on the top of a stack. Usually every layer is just waiting for a chunk, and then one chunk climbs

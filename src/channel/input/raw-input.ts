@@ -1,6 +1,6 @@
-import { ByteQueue } from '../bytes/byte-queue.js';
-import { checkLength } from '../layers/contract.js';
-import type { TakenInput } from './taken-input.js';
+import { ByteQueue } from '../buffer/byte-queue.js';
+import { checkLength } from '../contract.js';
+import type { TakenInput } from '../input-history.js';
 
 /** The input behind a `oneToOne` layer's latest output, which a pop hands down in place of that output. */
 export class RawInput {

@@ -1,9 +1,9 @@
 import { FifoList } from '../../helpers/fifo-list.js';
-import type { ByteQueue } from '../bytes/byte-queue.js';
+import type { ByteQueue } from '../buffer/byte-queue.js';
 import type { Life } from '../order/life.js';
-import { paced, spend } from '../order/pacing.js';
 import type { Scheduler } from '../order/scheduler.js';
 import type { Task } from '../order/task.js';
+import { paced, spend } from '../time-budget.js';
 import { isWait } from './level.js';
 import type { WayUp } from './way-up.js';
 

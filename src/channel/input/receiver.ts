@@ -1,10 +1,10 @@
 import { abortable, ignore } from '../../helpers/waiting.js';
-import { ByteQueue } from '../bytes/byte-queue.js';
+import { ByteQueue } from '../buffer/byte-queue.js';
 import { ChannelError } from '../errors.js';
+import { MAX_CHUNK, MAX_GIVEN_BACK } from '../input-history.js';
 import type { Life } from '../order/life.js';
 import type { Scheduler } from '../order/scheduler.js';
 import { isWait, type Level } from './level.js';
-import { MAX_CHUNK, MAX_GIVEN_BACK } from './taken-input.js';
 import type { WayUp } from './way-up.js';
 
 /** Lets a layer read from below by itself, for the time of one push or pop. No reader pulls meanwhile. */

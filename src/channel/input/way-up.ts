@@ -1,4 +1,4 @@
-import { Cursor } from '../bytes/cursor.js';
+import { Cursor } from '../buffer/cursor.js';
 import { ChannelError } from '../errors.js';
 import type { LayerList } from '../layers/layer-list.js';
 import type { Scheduler } from '../order/scheduler.js';

@@ -3,11 +3,11 @@
 //          any ──the channel's end()──▶ ended      Also if there is no output below.
 import { messageOf } from '../../helpers/errors.js';
 import { abortable, ignore, isPromise } from '../../helpers/waiting.js';
+import { type AnyIterator, deadError, type Method, methodsOf, nameOf } from '../contract.js';
 import { ChannelError } from '../errors.js';
 import type { Scheduler } from '../order/scheduler.js';
 import { settled, type Task } from '../order/task.js';
 import type { Layer, LifeCycle, Mode, Transform } from '../types.js';
-import { type AnyIterator, deadError, type Method, methodsOf, nameOf } from './contract.js';
 
 /** The life cycle of one pushed transform or framing, and the blame for what its methods do. */
 export class PushedLayer {

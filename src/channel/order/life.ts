@@ -2,7 +2,7 @@
 // closing  ──its turn─▶ closed       No call goes on. The layers finish, and the base is released.
 // any      ──an abort─▶ abandoned    Queued output is given up too.
 import { ChannelError } from '../errors.js';
-import { nextTurn } from './pacing.js';
+import { nextTurn } from '../time-budget.js';
 import type { Task } from './task.js';
 
 /** How far a channel has come towards its end. */

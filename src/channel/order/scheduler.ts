@@ -1,6 +1,6 @@
 import { Condition } from '../../helpers/waiting.js';
+import { nextTurn, paced, spend, UNITS_PER_LOOK } from '../time-budget.js';
 import { Lane } from './lane.js';
-import { nextTurn, paced, spend, UNITS_PER_LOOK } from './pacing.js';
 import type { Task } from './task.js';
 
 /** A read may do this much work before it has to share the thread, so that a small one is always served at once. */

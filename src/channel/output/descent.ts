@@ -2,14 +2,14 @@ import { Buffer } from 'node:buffer';
 import { isBytes, toBuffer } from '../../helpers/bytes.js';
 import { hasCode } from '../../helpers/errors.js';
 import { isPromise } from '../../helpers/waiting.js';
-import { type AnyIterator, checkLength, iteratorOf, MAX_GATHERED, notBytes } from '../layers/contract.js';
+import { type AnyIterator, checkLength, iteratorOf, MAX_GATHERED, notBytes } from '../contract.js';
 import type { PushedLayer } from '../layers/pushed-layer.js';
-import { nextTurn, spend, UNITS_PER_LOOK } from '../order/pacing.js';
 import type { Scheduler } from '../order/scheduler.js';
 import { settled, type Task } from '../order/task.js';
+import { nextTurn, spend, UNITS_PER_LOOK } from '../time-budget.js';
 import type { FlushReason } from '../types.js';
+import { HIGH_WATER, type Sink } from '../writer.js';
 import { type Letter, Outbox } from './outbox.js';
-import { HIGH_WATER, type Sink } from './sink.js';
 
 /** An iterable may take this many steps before it has to share the thread, so that a short one takes no tick. */
 const FREE_STEPS = 4;

@@ -1,17 +1,17 @@
 import { Buffer } from 'node:buffer';
 import { toBuffer } from '../../helpers/bytes.js';
 import { ignore } from '../../helpers/waiting.js';
+import { MAX_JOINED } from '../buffer/write-buffer.js';
 import type { LayerList } from '../layers/layer-list.js';
 import type { PushedLayer } from '../layers/pushed-layer.js';
 import { Lane } from '../order/lane.js';
 import type { Life } from '../order/life.js';
-import { costOf, pacedWait } from '../order/pacing.js';
 import type { Scheduler } from '../order/scheduler.js';
 import { DONE, eachInTurn, type Task } from '../order/task.js';
+import { costOf, pacedWait } from '../time-budget.js';
 import type { Bytes, SendOptions, Transform } from '../types.js';
-import { MAX_JOINED } from './batch.js';
+import { HIGH_WATER, type Sink } from '../writer.js';
 import { Descent, type Entry } from './descent.js';
-import { HIGH_WATER, type Sink } from './sink.js';
 
 /** On a seekable base, output must land where the reader is. */
 interface SharedPosition {

@@ -1,14 +1,14 @@
 // The two ways to use a parser: as a framing, and for one read.
 import { kindOf } from '../../helpers/bytes.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import type { ByteQueue } from '../bytes/byte-queue.js';
+import type { ByteQueue } from '../buffer/byte-queue.js';
+import { broken } from '../contract.js';
 import { locate } from '../errors.js';
-import { ByteWant } from '../input/byte-reads.js';
 import type { Want } from '../input/reads.js';
 import type { WayUp } from '../input/way-up.js';
-import { broken } from '../layers/contract.js';
+import { ByteWant } from '../read-requests.js';
 import type { FrameInput, Framing, FramingDefinition, Parser } from '../types.js';
-import { cutShort } from './cutting.js';
+import { cutShort } from './frame-decoder.js';
 import { ParserRun } from './parser-run.js';
 
 /**

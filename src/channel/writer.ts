@@ -1,8 +1,8 @@
-import { hasCode } from '../../helpers/errors.js';
-import { FifoList } from '../../helpers/fifo-list.js';
-import { type Deferred, deferred, ignore, isPromise } from '../../helpers/waiting.js';
-import type { Driver } from '../types.js';
-import { Batch, FULL } from './batch.js';
+import { hasCode } from '../helpers/errors.js';
+import { FifoList } from '../helpers/fifo-list.js';
+import { type Deferred, deferred, ignore, isPromise } from '../helpers/waiting.js';
+import { Batch, FULL } from './buffer/write-buffer.js';
+import type { Driver } from './types.js';
 
 /** A writer waits while this much output has not been handed on. */
 export const HIGH_WATER: number = FULL;

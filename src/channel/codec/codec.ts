@@ -1,18 +1,18 @@
 import { isBytes, kindOf } from '../../helpers/bytes.js';
 import { isPromise } from '../../helpers/waiting.js';
-import type { ByteQueue } from '../bytes/byte-queue.js';
+import type { ByteQueue } from '../buffer/byte-queue.js';
+import { broken } from '../contract.js';
 import { ChannelError, locate } from '../errors.js';
-import type { Shortcut } from '../input/read-loop.js';
 import type { Reads, Want } from '../input/reads.js';
 import type { WayUp } from '../input/way-up.js';
-import { broken } from '../layers/contract.js';
 import type { PushedLayer } from '../layers/pushed-layer.js';
 import type { Scheduler } from '../order/scheduler.js';
 import { settled, type Task } from '../order/task.js';
 import type { Encoder } from '../output/writes.js';
+import type { Shortcut } from '../read-loop.js';
 import type { Bytes, Framing, Layer } from '../types.js';
-import { Cutter, cutShort } from './cutting.js';
-import type { Skip } from './skipping.js';
+import { Cutter, cutShort } from './frame-decoder.js';
+import type { Skip } from './skip.js';
 
 interface Writer<Out> {
   write(message: Out, layer: Layer): Bytes;

@@ -1,6 +1,6 @@
-import { EMPTY, MIB } from '../../helpers/bytes.js';
-import { ByteQueue } from '../bytes/byte-queue.js';
-import { broken } from '../layers/contract.js';
+import { EMPTY, MIB } from '../helpers/bytes.js';
+import { ByteQueue } from './buffer/byte-queue.js';
+import { broken } from './contract.js';
 
 const MAX_IDLE_CALLS = 100;
 /** The most input that a layer can give back after it has taken it. */

@@ -1,7 +1,7 @@
 // Work that never waits, or waits only for settled promises, would starve timers and abort signals.
 // All channels share one time slice, as they share one event loop.
 
-import { DONE } from './task.js';
+import { DONE } from './order/task.js';
 
 const SLICE_MS = 4;
 /** A unit of work is one small step or one KiB. The clock is read once in this many. */

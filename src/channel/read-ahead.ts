@@ -1,7 +1,7 @@
 // The one account of read-ahead: output of a level that the reader has not reached. It lies in the level's own queue,
 // or has already climbed into reversible levels above. What any other level has taken counts as used.
-import type { Level } from './level.js';
-import { MAX_GIVEN_BACK } from './taken-input.js';
+import type { Level } from './input/level.js';
+import { MAX_GIVEN_BACK } from './input-history.js';
 
 /** How far the lowest of these levels is ahead of the reader. It is exact if `firstInexact` finds nothing. */
 export function totalAhead(levels: readonly Level[]): number {

@@ -1,9 +1,9 @@
 import type { Buffer } from 'node:buffer';
 import { kindOf } from '../../helpers/bytes.js';
 import { checkInteger } from '../../helpers/options.js';
-import { checkDelimiter, messageTooLarge } from '../bytes/cursor.js';
+import { checkDelimiter, messageTooLarge } from '../buffer/cursor.js';
+import { broken } from '../contract.js';
 import { ChannelError, locate } from '../errors.js';
-import { broken } from '../layers/contract.js';
 import type { Bytes, FrameInput, NumberFormat, NumberOf, Parser, ParserInput, Step } from '../types.js';
 import { checkNesting, explainOverflow, STEPS_PER_COUNT } from './nesting.js';
 import * as steps from './steps.js';

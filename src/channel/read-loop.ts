@@ -1,6 +1,6 @@
-import { isPromise } from '../../helpers/waiting.js';
-import { nextTurn, spend } from '../order/pacing.js';
-import type { Reads, Request, Want } from './reads.js';
+import { isPromise } from '../helpers/waiting.js';
+import type { Reads, Request, Want } from './input/reads.js';
+import { nextTurn, spend } from './time-budget.js';
 
 export interface Shortcut<T> {
   /** The next value, if it is there already and nothing stands in the way. It spares a loop the other checks. */

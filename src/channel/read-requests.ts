@@ -1,8 +1,8 @@
-import type { ByteQueue } from '../bytes/byte-queue.js';
-import { ChannelError, locate } from '../errors.js';
-import type { NumberFormat, NumberOf } from '../types.js';
-import type { Want } from './reads.js';
-import type { WayUp } from './way-up.js';
+import type { ByteQueue } from './buffer/byte-queue.js';
+import { ChannelError, locate } from './errors.js';
+import type { Want } from './input/reads.js';
+import type { WayUp } from './input/way-up.js';
+import type { NumberFormat, NumberOf } from './types.js';
 
 /** A read of bytes, with the most that it may take. */
 export abstract class ByteWant {

@@ -1,9 +1,9 @@
 // What a parser can ask for. Each attempt takes its bytes and returns a value, or returns undefined for "not yet".
 // No attempt may depend on a byte beyond the room that is left, or its outcome would depend on the chunking.
 import { Buffer } from 'node:buffer';
-import { layoutOf, MAX_VARINT } from '../bytes/numbers.js';
+import { layoutOf, MAX_VARINT } from '../buffer/numbers.js';
+import { broken } from '../contract.js';
 import { ChannelError } from '../errors.js';
-import { broken } from '../layers/contract.js';
 import type { FrameInput, NumberFormat } from '../types.js';
 
 const LF = 0x0a;

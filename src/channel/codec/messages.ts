@@ -1,12 +1,12 @@
 import { kindOf } from '../../helpers/bytes.js';
 import { signalOf } from '../../helpers/call-options.js';
 import { ignore } from '../../helpers/waiting.js';
-import { readLoop } from '../input/read-loop.js';
 import { asIs, asIteration, type Reads, type Want } from '../input/reads.js';
-import { spend } from '../order/pacing.js';
 import type { Writes } from '../output/writes.js';
+import { readLoop } from '../read-loop.js';
+import { spend } from '../time-budget.js';
 import type { Messages, WaitOptions } from '../types.js';
-import type { Framed } from './framed.js';
+import type { Framed } from './codec.js';
 
 /** The upper side of a pushed framing. */
 export class MessageStream<In extends {}, Out> implements Messages<In, Out> {

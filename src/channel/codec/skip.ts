@@ -1,11 +1,11 @@
 // holding ──more than MAX_HELD is passed over──▶ dropping    From then on, the skip cannot be undone.
 import { MIB } from '../../helpers/bytes.js';
-import type { ByteQueue } from '../bytes/byte-queue.js';
-import type { Cursor } from '../bytes/cursor.js';
+import type { ByteQueue } from '../buffer/byte-queue.js';
+import type { Cursor } from '../buffer/cursor.js';
 import { locate } from '../errors.js';
-import { ByteWant } from '../input/byte-reads.js';
 import type { Want } from '../input/reads.js';
 import type { WayUp } from '../input/way-up.js';
+import { ByteWant } from '../read-requests.js';
 import type { Parser } from '../types.js';
 import { ParserRun } from './parser-run.js';
 

@@ -1,12 +1,12 @@
 // The contract of a framing's `read`, `drain` and `skip`, for a framing that is pushed and for one inside a transform.
 import { kindOf } from '../../helpers/bytes.js';
 import { checkMaxSize } from '../../helpers/options.js';
-import type { ByteQueue } from '../bytes/byte-queue.js';
-import { type Cursor, messageTooLarge } from '../bytes/cursor.js';
+import type { ByteQueue } from '../buffer/byte-queue.js';
+import { type Cursor, messageTooLarge } from '../buffer/cursor.js';
+import { broken } from '../contract.js';
 import { locate } from '../errors.js';
-import { broken } from '../layers/contract.js';
 import type { Framing, ParserInput, Step } from '../types.js';
-import { Skip } from './skipping.js';
+import { Skip } from './skip.js';
 
 /** Cuts a framing's messages off the front of a queue. */
 export class Cutter<In extends {}> {

@@ -1,7 +1,7 @@
 // The methods that a layer may have, and the checks of what they return.
-import { kindOf, MIB } from '../../helpers/bytes.js';
-import { ChannelError } from '../errors.js';
-import type { LifeCycle, Transform } from '../types.js';
+import { kindOf, MIB } from '../helpers/bytes.js';
+import { ChannelError } from './errors.js';
+import type { LifeCycle, Transform } from './types.js';
 
 export const METHODS = [
   'initialize',
