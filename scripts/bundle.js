@@ -11,8 +11,8 @@ const programs = [...Object.values(bin).map(nameOf), 'protocols/zeus/command/spa
 
 // What another program runs is embedded as text, so that a user's bundle needs no file of the package.
 const tcl = readdirSync('tcl').map((file) => [file.replace('.tcl', ''), readFileSync(`tcl/${file}`, 'utf8')]);
-const keeper = await build({
-  input: 'src/protocols/kv/sessions/keeper.ts',
+const daemon = await build({
+  input: 'src/protocols/kv/sessions/daemon.ts',
   platform: 'node',
   transform: { target: 'node20' },
   write: false,
@@ -20,7 +20,7 @@ const keeper = await build({
 });
 const define = {
   EMBEDDED_TCL: JSON.stringify(Object.fromEntries(tcl)),
-  EMBEDDED_KEEPER: JSON.stringify(keeper.output[0].code),
+  EMBEDDED_DAEMON: JSON.stringify(daemon.output[0].code),
 };
 
 // In place of the globals that a test's fake timers replace.

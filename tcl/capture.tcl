@@ -1,4 +1,4 @@
-# Collects what one script prints, from inside the tool. It serves `capture` where marks.tcl cannot: under another
+# Collects what one script prints, from inside the tool. It serves `capture` where markers.tcl cannot: under another
 # bridge script, or when the tool's output does not pass through the host. The host sends it in front of each use.
 
 namespace eval ::chanstack::capture {}

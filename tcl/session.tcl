@@ -10,8 +10,8 @@ proc ::chanstack::on_attach {message} {
     variable max_size [field $message max_size]
     variable index -1
     unset -nocomplain ::cmd_results
-    tell_sentinel
-    marks::flush_tool
+    tell_liveness_pipe
+    markers::flush_tool
     greet
 }
 

@@ -4,18 +4,18 @@ import { abortable, Condition, within } from '../../helpers/waiting.js';
 import type { TclArgument } from '../tcl/format.js';
 import { TclError } from '../tcl/interpreter.js';
 import { errorOf } from '../tcl/outcome.js';
+import { currentContext, inContext } from './async-context.js';
 import { Call, type CallOptions } from './call.js';
 import type { Connection, Listener } from './connection.js';
 import {
+  ACK_TRIGGER,
   callRecord,
   errorReply,
   interruptRecord,
-  NUDGE,
   readRequest,
   readResult,
   valueReply,
 } from './messages.js';
-import { currentScope, inScope } from './nesting.js';
 import type { LogEntry } from './options.js';
 import type { KvRecord } from './record.js';
 import type { ResultStore, TclResult } from './result.js';
@@ -25,16 +25,16 @@ const MAX_AHEAD = 32 * 1024;
 const FIRST_RETRY_MS = 20;
 
 /** The calls of one depth: the program's own, or those of an exposed function for which Tcl waits. */
-class Level {
+class CallFrame {
   readonly waiting = new FifoList<Call>();
   /** The first of these is running. */
   readonly sent = new FifoList<Call>();
   sentSize = 0;
   /** The releases of calls that were never sent. */
   unsentReleases = '';
-  /** What follows the last call: the reply to Tcl's request, or the farewell. */
+  /** What follows the last call: the reply to Tcl's request, or the request to exit. */
   last: KvRecord | undefined;
-  /** The index of the first result that is younger than this level. */
+  /** The index of the first result that is younger than this frame. */
   readonly firstIndex: number;
   #interruption: AbortController | undefined;
 
@@ -55,7 +55,7 @@ export interface CallsOptions {
   /** Whether a call may be sent before the one in front is answered. FIFOs keep records apart only by turns. */
   pipelines: boolean;
   /** Whether the tool needs to hear from us before it sends a further answer. */
-  nudges: boolean;
+  needsAcks: boolean;
   /** How many calls the tool had begun before its hello. */
   begun: number;
   /** What must be over before a caller hears of its result. A call `wasAlone` if none ran when it was sent. */
@@ -69,14 +69,14 @@ export interface CallsOptions {
 /** Runs calls in order. Those that an exposed function makes go first, since Tcl waits for that function. */
 export class CallQueue implements Listener {
   readonly #options: CallsOptions;
-  readonly #base = new Level(0);
-  readonly #levels = [this.#base];
+  readonly #base = new CallFrame(0);
+  readonly #frames = [this.#base];
   /** A call has been answered, or all have failed. */
   readonly #progress = new Condition();
   #answered = 0;
   /** The last call that was sent while no other ran. */
   #sentAlone: Call | undefined;
-  #nudge: 'needless' | 'due' | 'cancelled' = 'needless';
+  #ackTrigger: 'needless' | 'due' | 'cancelled' = 'needless';
 
   constructor(options: CallsOptions) {
     this.#options = options;
@@ -84,27 +84,27 @@ export class CallQueue implements Listener {
 
   /** Whether the caller is an exposed function for which the tool waits. */
   get isNested(): boolean {
-    return this.#callersLevel() !== this.#base;
+    return this.#callersFrame() !== this.#base;
   }
 
   add(script: string, options: CallOptions): Promise<TclResult> {
-    const level = this.#callersLevel();
+    const frame = this.#callersFrame();
     // A nested call overtakes others, and must free nothing that they may still use.
     const overtakes =
-      level !== this.#base && this.#levels.some((each) => each !== level && each.waiting.first);
+      frame !== this.#base && this.#frames.some((each) => each !== frame && each.waiting.first);
     const call = new Call(
       script,
-      overtakes ? '' : this.#options.results.takeReleases(level.firstIndex),
+      overtakes ? '' : this.#options.results.takeReleases(frame.firstIndex),
       options,
     );
-    level.waiting.push(call);
+    frame.waiting.push(call);
     this.#send();
     return call.result;
   }
 
   /** Sends a last record, which has no answer, after the calls made so far. */
-  finish(farewell: KvRecord): void {
-    this.#base.last = farewell;
+  finish(exitRequest: KvRecord): void {
+    this.#base.last = exitRequest;
     this.#send();
   }
 
@@ -112,7 +112,7 @@ export class CallQueue implements Listener {
   async interrupt(): Promise<void> {
     const calls = this.#running();
     for (const call of calls) if (call.state === 'awaited') call.state = 'interrupted';
-    for (const level of this.#levels.slice(1)) level.interruption.abort(interruption());
+    for (const frame of this.#frames.slice(1)) frame.interruption.abort(interruption());
     const stillRuns = (): boolean => this.#running().some((call) => calls.includes(call));
     // The script may not have begun yet, or may catch the error. Doubling keeps the retries from filling a pipe.
     for (let delay = FIRST_RETRY_MS; stillRuns(); delay *= 2) {
@@ -139,15 +139,15 @@ export class CallQueue implements Listener {
   /** Rejects every call, and says whether anybody was waiting to hear it. */
   fail(error: unknown): boolean {
     let heard = false;
-    for (const level of this.#levels.splice(0, Infinity, this.#base)) {
-      for (const list of [level.sent, level.waiting]) {
+    for (const frame of this.#frames.splice(0, Infinity, this.#base)) {
+      for (const list of [frame.sent, frame.waiting]) {
         for (let call = list.shift(); call; call = list.shift()) {
           heard ||= call.state !== 'abandoned';
           call.reject(error);
         }
       }
-      level.last = undefined;
-      level.interruption.abort(error);
+      frame.last = undefined;
+      frame.interruption.abort(error);
     }
     this.#progress.notify();
     return heard;
@@ -179,20 +179,20 @@ export class CallQueue implements Listener {
     this.#advance(call);
   }
 
-  get #top(): Level {
-    return this.#levels.at(-1) as Level;
+  get #top(): CallFrame {
+    return this.#frames.at(-1) as CallFrame;
   }
 
-  #callersLevel(): Level {
-    for (let scope = currentScope(); scope; scope = scope.outer) {
-      const level = scope.level as Level;
-      if (this.#levels.includes(level) && !level.last) return level;
+  #callersFrame(): CallFrame {
+    for (let context = currentContext(); context; context = context.outer) {
+      const frame = context.frame as CallFrame;
+      if (this.#frames.includes(frame) && !frame.last) return frame;
     }
     return this.#base;
   }
 
   #running(): Call[] {
-    return this.#levels.flatMap((level) => level.sent.first ?? []);
+    return this.#frames.flatMap((frame) => frame.sent.first ?? []);
   }
 
   async #until(condition: () => boolean): Promise<void> {
@@ -201,15 +201,15 @@ export class CallQueue implements Listener {
 
   async #serve(words: string[]): Promise<void> {
     const caller = this.#top.sent.first;
-    const level = new Level(this.#answered);
-    const { signal } = level.interruption;
-    this.#levels.push(level);
+    const frame = new CallFrame(this.#answered);
+    const { signal } = frame.interruption;
+    this.#frames.push(frame);
     try {
       if (caller?.state === 'interrupted') throw interruption();
-      const value = inScope({ level, outer: caller?.scope }, () => this.#options.serve(words, signal));
-      level.last = valueReply((await abortable(value, signal)) ?? '');
+      const value = inContext({ frame, outer: caller?.context }, () => this.#options.serve(words, signal));
+      frame.last = valueReply((await abortable(value, signal)) ?? '');
     } catch (error) {
-      level.last = errorReply(error);
+      frame.last = errorReply(error);
     }
     this.#send();
   }
@@ -221,65 +221,65 @@ export class CallQueue implements Listener {
   }
 
   #advance(answered: Call): void {
-    const level = this.#top;
-    level.sent.shift();
-    level.sentSize -= answered.size;
+    const frame = this.#top;
+    frame.sent.shift();
+    frame.sentSize -= answered.size;
     this.#answered++;
-    const next = level.sent.first;
+    const next = frame.sent.first;
     if (next) this.#log('command', next.script);
-    if (next && this.#options.nudges) this.#nudgeSoon();
+    if (next && this.#options.needsAcks) this.#triggerAckSoon();
     this.#progress.notify();
     this.#send();
   }
 
   #send(): void {
-    const level = this.#top;
-    for (let call = level.waiting.first; call; call = level.waiting.first) {
-      if (call.state !== 'abandoned' && !this.#maySend(call, level)) return;
-      level.waiting.shift();
-      if (call.state === 'abandoned') level.unsentReleases += call.releases;
-      else this.#sendCall(call, level);
+    const frame = this.#top;
+    for (let call = frame.waiting.first; call; call = frame.waiting.first) {
+      if (call.state !== 'abandoned' && !this.#maySend(call, frame)) return;
+      frame.waiting.shift();
+      if (call.state === 'abandoned') frame.unsentReleases += call.releases;
+      else this.#sendCall(call, frame);
     }
-    if (level.sent.first || !level.last) return;
-    this.#write(level.last);
-    level.last = undefined;
-    if (level === this.#base) return;
-    this.#levels.pop();
+    if (frame.sent.first || !frame.last) return;
+    this.#write(frame.last);
+    frame.last = undefined;
+    if (frame === this.#base) return;
+    this.#frames.pop();
     this.#send();
   }
 
-  #maySend(call: Call, level: Level): boolean {
-    const running = level.sent.first;
+  #maySend(call: Call, frame: CallFrame): boolean {
+    const running = frame.sent.first;
     if (!running) return true;
     // A call that can be aborted stays here until its turn, so that an abort can still keep it from running.
-    if (!this.#options.pipelines || level !== this.#base || call.options.signal) return false;
-    return level.sentSize - running.size + call.size <= MAX_AHEAD;
+    if (!this.#options.pipelines || frame !== this.#base || call.options.signal) return false;
+    return frame.sentSize - running.size + call.size <= MAX_AHEAD;
   }
 
-  #sendCall(call: Call, level: Level): void {
-    const { preamble = '', marks } = call.options;
-    call.releases = level.unsentReleases + call.releases;
-    level.unsentReleases = '';
-    const runsAtOnce = !level.sent.first;
+  #sendCall(call: Call, frame: CallFrame): void {
+    const { preamble = '', markers } = call.options;
+    call.releases = frame.unsentReleases + call.releases;
+    frame.unsentReleases = '';
+    const runsAtOnce = !frame.sent.first;
     if (runsAtOnce) this.#sentAlone = call;
-    level.sent.push(call);
-    level.sentSize += call.size;
-    this.#write(callRecord(call.releases + preamble + call.script, level !== this.#base, marks));
+    frame.sent.push(call);
+    frame.sentSize += call.size;
+    this.#write(callRecord(call.releases + preamble + call.script, frame !== this.#base, markers));
     if (runsAtOnce) this.#log('command', call.script);
   }
 
   #write(record: KvRecord): void {
-    if (this.#nudge === 'due') this.#nudge = 'cancelled';
+    if (this.#ackTrigger === 'due') this.#ackTrigger = 'cancelled';
     this.#options.connection.write(record).catch(this.#options.onFault);
   }
 
-  /** Sends a nudge once the answers at hand are dealt with, unless a call has gone out by then. */
-  #nudgeSoon(): void {
-    if (this.#nudge !== 'needless') return;
-    this.#nudge = 'due';
+  /** Sends an ACK trigger once the answers at hand are dealt with, unless a call has gone out by then. */
+  #triggerAckSoon(): void {
+    if (this.#ackTrigger !== 'needless') return;
+    this.#ackTrigger = 'due';
     setImmediate(() => {
-      if (this.#nudge === 'due' && this.#base.sent.first) this.#write(NUDGE);
-      this.#nudge = 'needless';
+      if (this.#ackTrigger === 'due' && this.#base.sent.first) this.#write(ACK_TRIGGER);
+      this.#ackTrigger = 'needless';
     });
   }
 

@@ -1,5 +1,5 @@
 import { abortable, deferred } from '../../helpers/waiting.js';
-import { currentScope, type Scope } from './nesting.js';
+import { type AsyncContext, currentContext } from './async-context.js';
 import type { KvRecord } from './record.js';
 import type { TclResult } from './result.js';
 
@@ -8,8 +8,8 @@ export interface CallOptions {
   /** Tcl code that runs first and is not logged. */
   preamble?: string;
   /** Has the bridge mark this call's output. */
-  marks?: KvRecord;
-  /** Hears that the bridge has printed those marks. */
+  markers?: KvRecord;
+  /** Hears that the bridge has printed those markers. */
   onMarked?(): void;
 }
 
@@ -17,7 +17,7 @@ export interface CallOptions {
 export class Call {
   readonly script: string;
   readonly options: CallOptions;
-  readonly scope: Scope | undefined = currentScope();
+  readonly context: AsyncContext | undefined = currentContext();
   /** Taken when the call is made, so that no result is freed ahead of an earlier call that uses it. */
   releases: string;
   /** A call is `abandoned` once nobody waits for it. One that is `interrupted` rejects, however it ends. */

@@ -22,14 +22,14 @@ export interface Hello {
 
 // The class goes last, so that the tool never runs a command that was cut short.
 
-/** `marks` has the bridge mark this call's output: with which number, and on which streams. */
-export function callRecord(command: string, nested: boolean, marks: KvRecord | undefined): KvRecord {
-  if (!nested && !marks) return { command, class: 'PyProcedureCall' };
+/** `markers` has the bridge mark this call's output: with which number, and on which streams. */
+export function callRecord(command: string, nested: boolean, markers: KvRecord | undefined): KvRecord {
+  if (!nested && !markers) return { command, class: 'PyProcedureCall' };
   return {
     command,
-    ...marks,
+    ...markers,
     ...(nested && { nested: '1' }),
-    class: marks ? 'PyMarkedCall' : 'PyProcedureCall',
+    class: markers ? 'PyMarkedCall' : 'PyProcedureCall',
   };
 }
 
@@ -57,7 +57,7 @@ export function attachRecord(token: string, maxSize: number): KvRecord {
   return { token, max_size: String(maxSize), class: 'PyAttach' };
 }
 
-export const NUDGE: KvRecord = { class: 'PyNudge' };
+export const ACK_TRIGGER: KvRecord = { class: 'PyNudge' };
 export const CLIENT_GONE: KvRecord = { class: 'PyGone' };
 
 export function exitRecord(then: 'quit' | 'carry on' | 'prompt'): KvRecord {

@@ -50,7 +50,7 @@ export class RunningTool implements TclTool {
     settings: Settings,
     handOver?: HandOver,
   ) {
-    const { process, console, transport } = launch.parts;
+    const { process, demux, transport } = launch.parts;
     this.pid = process.pid;
     this.hello = hello;
     this.#launch = launch;
@@ -63,9 +63,9 @@ export class RunningTool implements TclTool {
       results: this.#results,
       log: settings.log,
       pipelines,
-      nudges: transport.delaysAnswers === true,
+      needsAcks: transport.delaysAnswers === true,
       begun,
-      catchUp: (wasAlone) => console.catchUp(wasAlone && transport.wakesForAnswers === true),
+      catchUp: (wasAlone) => demux.catchUp(wasAlone && transport.wakesForAnswers === true),
       serve: (words, signal) => this.#exposed.serve(words, signal),
       onFault,
     });
@@ -146,7 +146,7 @@ export class RunningTool implements TclTool {
     if (this.#detached) return this.#detached;
     if (this.#state === 'open') this.#state = 'closing';
     this.#endReported = true;
-    this.#launch.parts.console.stopWaiting();
+    this.#launch.parts.demux.stopWaiting();
     this.#launch.parts.process.end('at once');
     await this.#reportEnd(this.#launch.ended);
   }
@@ -164,8 +164,8 @@ export class RunningTool implements TclTool {
   }
 
   async #detach(leave: () => Promise<void>): Promise<void> {
-    const { console, transport } = this.#launch.parts;
-    // An empty call's marks come after every earlier answer, and after all that was printed on either stream.
+    const { demux, transport } = this.#launch.parts;
+    // An empty call's markers come after every earlier answer, and after all that was printed on either stream.
     const caughtUp = this.#calls.runsForNobody ? undefined : this.#run('').catch(ignore);
     this.#state = 'detaching';
     if (caughtUp) await within(this.#settings.closeTimeoutMs, caughtUp);
@@ -173,29 +173,29 @@ export class RunningTool implements TclTool {
     this.#calls.fail(this.#closedError());
     await Promise.all([this.#exposed.release(), transport.close()]);
     await leave();
-    await within(this.#settings.closeTimeoutMs, console.finish());
-    console.stopWaiting();
+    await within(this.#settings.closeTimeoutMs, demux.finish());
+    demux.stopWaiting();
   }
 
   async #run(script: string, options: WaitOptions & { strict?: boolean } = {}): Promise<Run> {
-    const { console, errors } = this.#launch.parts;
+    const { demux, errors } = this.#launch.parts;
     this.#require(
       'marks',
       "run needs the package's own script, and an output other than an interactive tool's terminal",
     );
-    if (!console.seesMarks)
+    if (!demux.seesMarkers)
       throw new ChannelError('UNSUPPORTED', "run needs the tool's stdout, which does not come here");
     const send = (marking: CallOptions): Promise<TclResult> => this.#add(script, marking);
-    const run = await runMarked(console, send, { captures: false, signal: options.signal });
+    const run = await runMarked(demux, send, { captures: false, signal: options.signal });
     if (options.strict) checkOutput(run, errors);
     return run;
   }
 
   async #capture(script: string, signal: AbortSignal | undefined): Promise<string> {
-    const { console } = this.#launch.parts;
-    if (console.seesMarks) {
+    const { demux } = this.#launch.parts;
+    if (demux.seesMarkers) {
       const send = (marking: CallOptions): Promise<TclResult> => this.#add(script, marking);
-      const { value, output } = await runMarked(console, send, { captures: true, signal });
+      const { value, output } = await runMarked(demux, send, { captures: true, signal });
       value[Symbol.dispose]();
       return output;
     }

@@ -10,8 +10,8 @@ import { type Greeting, RunningTool } from './running-tool.js';
 import { completeOptions, type Settings, settingsOf } from './settings.js';
 import type { TclTool } from './tcl-tool.js';
 
-/** The marks are printed before the hello. If they take this much longer, they have gone elsewhere. */
-const MARKS_WAIT_MS = 2000;
+/** The markers are printed before the hello. If they take this much longer, they have gone elsewhere. */
+const MARKERS_TIMEOUT_MS = 2000;
 
 /** Starts a Tcl tool with the bridge script, and resolves when that has said hello. */
 export async function startTool(tool: Tool, given: ToolOptions = {}): Promise<TclTool> {
@@ -20,7 +20,7 @@ export async function startTool(tool: Tool, given: ToolOptions = {}): Promise<Tc
   const program = programOf(tool, options.interactive ?? false);
   options.signal?.throwIfAborted();
   const start =
-    options.session === undefined ? launchTool : (await import('./sessions/client.js')).startSession;
+    options.session === undefined ? launchTool : (await import('./sessions/daemon-client.js')).startSession;
   const launch = await start(program, options, settings);
   // tclsh alone has no prompt to go on to after a script.
   const handOver = tool === 'tclsh' ? 'prompt' : 'carry on';
@@ -40,7 +40,7 @@ export async function startTool(tool: Tool, given: ToolOptions = {}): Promise<Tc
 export async function attachTool(session: string, options: ToolOptions = {}): Promise<TclTool> {
   const settings = settingsOf(options);
   options.signal?.throwIfAborted();
-  const { joinSession } = await import('./sessions/client.js');
+  const { joinSession } = await import('./sessions/daemon-client.js');
   const { launch, introduction } = await joinSession(session, settings, options.signal);
   try {
     return new RunningTool(launch, await awaitGreeting(launch, options, settings, introduction), settings);
@@ -56,7 +56,7 @@ async function awaitGreeting(
   { maxSize }: Settings,
   introduction?: KvRecord,
 ): Promise<Greeting> {
-  const { process, transport, console } = launch.parts;
+  const { process, transport, demux } = launch.parts;
 
   async function greet(): Promise<Greeting | undefined> {
     const channel = await transport.channel;
@@ -66,7 +66,7 @@ async function awaitGreeting(
     const record = await records.receive();
     if (record === null) return undefined;
     const hello = readHello(record);
-    if (hello.features.includes('marks')) await within(MARKS_WAIT_MS, console.greeted);
+    if (hello.features.includes('marks')) await within(MARKERS_TIMEOUT_MS, demux.greeted);
     const connection = new Connection(channel, records, transport, maxSize);
     return { connection, hello, begun: Number(record.started ?? 0) };
   }

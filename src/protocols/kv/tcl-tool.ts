@@ -23,7 +23,7 @@ export interface TclTool extends Interpreter {
     script: string,
     options?: WaitOptions & { strict?: boolean },
   ): Promise<{ value: TclResult; output: string }>;
-  /** Runs a script and resolves to what it printed to stdout, which is kept from the console. */
+  /** Runs a script and resolves to what it printed to stdout, which is kept from `output`. */
   capture(script: string, options?: WaitOptions): Promise<string>;
   /** The tool's commands as methods. */
   methods<Name extends string = string>(): Methods<Name>;

@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 
 // A tool that waits to open a FIFO cannot tell that its host has gone, and no handler in this process
 // runs on SIGKILL. So a shell waits for the end of a pipe from here, and then clears up.
-const GUARD = `
+const WATCHDOG = `
 while read -r line; do target=$line; done
 rm -rf -- "$1"
 [ -n "$target" ] && kill -s TERM -- "$target" && sleep 2 && kill -s KILL -- "$target"`;
@@ -18,21 +18,21 @@ export function makePrivateFolder(parent: string = tmpdir()): Promise<string> {
 /** A tool's private folder. If this process ends first, however it does, the folder and the tool go too. */
 export class ToolFolder {
   readonly path: string;
-  readonly #guard: ChildProcess | undefined;
-  readonly #guardGone: Promise<unknown> | undefined;
+  readonly #watchdog: ChildProcess | undefined;
+  readonly #watchdogGone: Promise<unknown> | undefined;
 
   constructor(path: string) {
     this.path = path;
     if (process.platform === 'win32') return;
-    const guard = spawn('/bin/sh', ['-c', GUARD, 'chanstack-guard', path], {
+    const watchdog = spawn('/bin/sh', ['-c', WATCHDOG, 'chanstack-watchdog', path], {
       cwd: '/',
       detached: true,
       stdio: ['pipe', 'ignore', 'ignore'],
     });
-    // The tool works without its guard, so a failure of that is no error.
-    guard.stdin?.on('error', () => {});
-    this.#guardGone = new Promise((gone) => guard.on('close', gone).on('error', gone));
-    this.#guard = guard;
+    // The tool works without its watchdog, so a failure of that is no error.
+    watchdog.stdin?.on('error', () => {});
+    this.#watchdogGone = new Promise((gone) => watchdog.on('close', gone).on('error', gone));
+    this.#watchdog = watchdog;
   }
 
   /** Makes owner-only FIFOs in the folder. */
@@ -50,14 +50,14 @@ export class ToolFolder {
   }
 
   /** Names the process, or minus the process group, that must not outlive this one. */
-  guard(signalTarget: number): void {
-    this.#guard?.stdin?.write(`${signalTarget}\n`);
+  watch(signalTarget: number): void {
+    this.#watchdog?.stdin?.write(`${signalTarget}\n`);
   }
 
   async remove(): Promise<void> {
     // An empty line takes the target back: its number may soon be another process's.
-    this.#guard?.stdin?.end('\n');
-    await this.#guardGone;
+    this.#watchdog?.stdin?.end('\n');
+    await this.#watchdogGone;
     await rm(this.path, { recursive: true, force: true, maxRetries: 3 });
   }
 }

@@ -3,24 +3,24 @@ import { join } from 'node:path';
 import { messageOf } from '../../../helpers/errors.js';
 import { within } from '../../../helpers/waiting.js';
 import { ToolExitError } from '../errors.js';
-import type { ToolConsole } from '../output/console.js';
-import { TAIL_LENGTH } from '../output/target.js';
+import type { Demultiplexer } from '../output/demultiplexer.js';
+import { TAIL_LENGTH } from '../output/destination.js';
 import type { Transport } from '../transports/transport.js';
 import type { ToolFolder } from './folder.js';
 import type { ToolProcess } from './process.js';
 
 /** A dying process closes its pipes a moment before its status can be had. */
-const STATUS_WAIT_MS = 1000;
-const LAST_ANSWERS_MS = 1000;
+const STATUS_TIMEOUT_MS = 1000;
+const LAST_ANSWERS_TIMEOUT_MS = 1000;
 
 export interface LaunchParts {
   readonly name: string;
   /** The printed lines that fail a strict `run`. */
   readonly errors: RegExp;
   readonly process: ToolProcess;
-  readonly console: ToolConsole;
+  readonly demux: Demultiplexer;
   readonly transport: Transport;
-  /** A session's folder is its keeper's. */
+  /** A session's folder is its daemon's. */
   readonly folder?: ToolFolder;
   /** Lets go of a session, and leaves its tool running. */
   readonly leave?: () => Promise<void>;
@@ -38,14 +38,14 @@ export class Launch {
   stage: 'starting' | 'running' | 'overdue' = 'starting';
 
   constructor(parts: LaunchParts) {
-    const { name, process, console, transport, folder } = parts;
+    const { name, process, demux, transport, folder } = parts;
     this.parts = parts;
     this.scratchFile = folder ? join(folder.path, 'printed') : '';
     this.ended = process.exited.then(async (exit) => {
-      await console.finish();
-      await within(LAST_ANSWERS_MS, this.answersRead);
-      // A Yosys command that fails ends the process, and under `capture` the reason is not on the console.
-      const captured = console.withheld + (await readFile(this.scratchFile, 'utf8').catch(() => ''));
+      await demux.finish();
+      await within(LAST_ANSWERS_TIMEOUT_MS, this.answersRead);
+      // A Yosys command that fails ends the process, and under `capture` the reason is not in the output.
+      const captured = demux.withheld + (await readFile(this.scratchFile, 'utf8').catch(() => ''));
       await Promise.allSettled([transport.close(), folder?.remove()]);
       const how = exit.signal ? `was killed by ${exit.signal}` : `exited with status ${exit.status}`;
       const event = this.stage === 'overdue' ? `did not exit in time, and ${how}` : how;
@@ -55,7 +55,7 @@ export class Launch {
 
   /** Says why the tool can no longer be reached: by its exit status, if that comes soon. */
   async explainLoss(cause?: unknown): Promise<ToolExitError> {
-    if (await within(STATUS_WAIT_MS, this.parts.process.exited)) return this.ended;
+    if (await within(STATUS_TIMEOUT_MS, this.parts.process.exited)) return this.ended;
     const reason = cause === undefined ? '' : ` (${messageOf(cause)})`;
     return new ToolExitError(this.describe(`the connection to ${this.parts.name} was lost${reason}`), {
       cause,
@@ -64,20 +64,22 @@ export class Launch {
 
   /** Gives the tool `graceMs` to exit, kills it if it has not, and waits until everything is released. */
   async stop(graceMs: number): Promise<ToolExitError> {
-    const { process, console } = this.parts;
-    const impatience = setTimeout(() => console.stopWaiting(), graceMs);
+    const { process, demux } = this.parts;
+    const timer = setTimeout(() => demux.stopWaiting(), graceMs);
     if (!(await within(graceMs, process.exited))) {
       if (this.stage === 'running') this.stage = 'overdue';
       process.end('gently');
     }
-    return this.ended.finally(() => clearTimeout(impatience));
+    return this.ended.finally(() => clearTimeout(timer));
   }
 
   /** The event, with the tool's last output unless the user has seen that. A failed start always has it. */
   describe(event: string, captured = ''): string {
-    const { target } = this.parts.console;
+    const { destination } = this.parts.demux;
     const starting = this.stage === 'starting';
-    const output = ((target.isOurs && !starting ? '' : target.tail) + captured).slice(-TAIL_LENGTH).trim();
+    const output = ((destination.isOurs && !starting ? '' : destination.tail) + captured)
+      .slice(-TAIL_LENGTH)
+      .trim();
     return `${event}${starting ? ' before its hello' : ''}${output && `. Its last output:\n${output}`}`;
   }
 }

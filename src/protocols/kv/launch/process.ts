@@ -40,9 +40,9 @@ export interface ProcessOptions {
   isLauncher: boolean;
 }
 
-const SIGTERM_MS = 2000;
+const SIGTERM_TIMEOUT_MS = 2000;
 /** A background job of the tool's may hold its pipes open for ever. */
-const LAST_OUTPUT_MS = 200;
+const LAST_OUTPUT_TIMEOUT_MS = 200;
 const STREAMS = ['stdout', 'stderr'];
 
 export async function startProcess(options: ProcessOptions, folder: ToolFolder): Promise<ToolProcess> {
@@ -59,7 +59,7 @@ export async function startProcess(options: ProcessOptions, folder: ToolFolder):
     const pid = child.pid as number;
     // The whole group, so that a wrapper takes its tool along.
     const target = detached ? -pid : pid;
-    folder.guard(target);
+    folder.watch(target);
     let over = false;
     const signal = (name: NodeJS.Signals): void => {
       try {
@@ -82,7 +82,7 @@ export async function startProcess(options: ProcessOptions, folder: ToolFolder):
     const end = async (how: Ending): Promise<void> => {
       if (how === 'gently' || options.isLauncher) {
         signal('SIGTERM');
-        if (await within(SIGTERM_MS, exited)) return;
+        if (await within(SIGTERM_TIMEOUT_MS, exited)) return;
       }
       signal('SIGKILL');
     };
@@ -100,7 +100,7 @@ export async function drained(pipes: readonly Readable[]): Promise<void> {
   const open = pipes.filter((pipe) => !pipe.closed);
   for (const pipe of open) pipe.resume();
   await within(
-    LAST_OUTPUT_MS,
+    LAST_OUTPUT_TIMEOUT_MS,
     Promise.all(open.map((pipe) => new Promise((end) => pipe.once('close', end)))),
   );
   // A timer may fire before the event loop has looked at the pipes.

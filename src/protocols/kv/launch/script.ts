@@ -11,7 +11,7 @@ export function bridgeScript(options: ToolOptions, token: string | undefined): s
     TCL_SOURCES.interrupts,
     TCL_SOURCES.requests,
     TCL_SOURCES.channels,
-    token && TCL_SOURCES.marks,
+    token && TCL_SOURCES.markers,
     events && TCL_SOURCES.events,
     events && transport === 'fifo' && TCL_SOURCES['open-fifos'],
     transport === 'stdio' && TCL_SOURCES.stdio,

@@ -30,7 +30,7 @@ fi`;
 // A busy tool reads nothing, and ssh sends no signal when its client dies. So this reads stdin in the tool's place,
 // and ends the tool when that ends. The host's first line says that the bridge has opened the FIFOs.
 // Opening one for both directions first keeps the second opening from waiting for a tool that has died.
-const RELAY = `exec 9<&0
+const STDIN_FORWARDER = `exec 9<&0
 (
   ${FIND_UTILITIES}
   trap '' PIPE HUP
@@ -108,7 +108,7 @@ function toolStart(program: Program, bridge: string, parent: string | undefined,
     `(${FIND_UTILITIES}; mkdir -m 700 -- "$chanstack_folder" && cd -- "$chanstack_folder" &&`,
     `mkfifo calls interrupts output && printf 'namespace eval ::chanstack {variable folder {%s}}\\n%s' \\`,
     `"$PWD" ${quote(bridge)} > bridge.tcl) || exit 1`,
-    RELAY,
+    STDIN_FORWARDER,
     'exec 9<&- < /dev/null',
     ENSURE_PIPE,
     merged ? 'exec 2>&1' : '',

@@ -2,9 +2,9 @@ import { access, readFile, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { isatty } from 'node:tty';
 import type { ToolOptions } from '../options.js';
-import { ToolConsole } from '../output/console.js';
-import { newToken } from '../output/marks.js';
-import { separatesStreams } from '../output/target.js';
+import { Demultiplexer } from '../output/demultiplexer.js';
+import { separatesStreams } from '../output/destination.js';
+import { newToken } from '../output/markers.js';
 import type { Program } from '../presets.js';
 import type { Settings } from '../settings.js';
 import { openFifoTransport } from '../transports/fifo.js';
@@ -75,11 +75,11 @@ async function overStdio(
   const merged = !separatesStreams(settings.output);
   const start = stdioProcess(program, options, { token, folder: folder.path, merged });
   const process = await startProcess(start, folder);
-  const console = new ToolConsole(process.pipes, token, settings);
-  const transport = stdioTransport(process, console, settings.maxSize);
+  const demux = new Demultiplexer(process.pipes, token, settings);
+  const transport = stdioTransport(process, demux, settings.maxSize);
   process.stdin?.write(start.input);
-  void console.started.then(() => process.stdin?.write(BRIDGE_IS_READY));
-  return new Launch({ ...program, process, console, transport, folder });
+  void demux.started.then(() => process.stdin?.write(BRIDGE_IS_READY));
+  return new Launch({ ...program, process, demux, transport, folder });
 }
 
 async function throughFolder(
@@ -90,7 +90,7 @@ async function throughFolder(
 ): Promise<Launch> {
   const { cwd, interactive = false, launcher = [] } = options;
   const token = newToken();
-  // Another script prints no marks, so nothing is gained by reading its output.
+  // Another script prints no markers, so nothing is gained by reading its output.
   const printsDirectly = settings.output === 'inherit' && (interactive || options.script !== undefined);
   const transport = await (options.transport === 'fifo' ? openFifoTransport : openSocketTransport)(
     folder,
@@ -118,8 +118,8 @@ async function throughFolder(
       },
       folder,
     );
-    const console = new ToolConsole(child.pipes, token, settings);
-    return new Launch({ ...program, process: child, console, transport, folder });
+    const demux = new Demultiplexer(child.pipes, token, settings);
+    return new Launch({ ...program, process: child, demux, transport, folder });
   } catch (error) {
     await transport.close();
     throw error;

@@ -5,7 +5,7 @@ type Name =
   | 'events'
   | 'exit'
   | 'interrupts'
-  | 'marks'
+  | 'markers'
   | 'open-fifos'
   | 'requests'
   | 'session'

@@ -3,7 +3,7 @@ import { TclError } from '../../tcl/interpreter.js';
 import type { CallOptions } from '../call.js';
 import { ToolExitError } from '../errors.js';
 import type { TclResult } from '../result.js';
-import type { ToolConsole } from './console.js';
+import type { Demultiplexer } from './demultiplexer.js';
 
 export interface Run {
   value: TclResult;
@@ -12,21 +12,21 @@ export interface Run {
 
 /** Makes a call through `send`, and waits for all of its output as well. */
 export async function runMarked(
-  console: ToolConsole,
+  demux: Demultiplexer,
   send: (options: CallOptions) => Promise<TclResult>,
   { captures, signal }: { captures: boolean; signal: AbortSignal | undefined },
 ): Promise<Run> {
-  const transcript = console.collect(captures);
+  const transcript = demux.collect(captures);
   let marked = false;
   const onMarked = (): void => {
     marked = true;
   };
   try {
-    const [outcome] = await Promise.allSettled([send({ signal, marks: transcript.marks, onMarked })]);
+    const [outcome] = await Promise.allSettled([send({ signal, markers: transcript.markers, onMarked })]);
     // Over ssh, the end of stderr may come after the answer.
     if (marked)
       await abortable(
-        transcript.complete.then(() => console.catchUp()),
+        transcript.complete.then(() => demux.catchUp()),
         signal,
       );
     const printed = transcript.bytes();
@@ -38,14 +38,14 @@ export async function runMarked(
     }
     const error: unknown = outcome.reason;
     // The caller gets the error in place of the text, which may explain it.
-    if (captures && printed.length > 0) await abortable(console.show(printed), signal).catch(ignore);
+    if (captures && printed.length > 0) await abortable(demux.show(printed), signal).catch(ignore);
     // One ToolExitError rejects every call, and the first of them is the one that was running.
     const takesOutput = error instanceof TclError || (error instanceof ToolExitError && !error.output);
     throw takesOutput && error !== signal?.reason
       ? Object.assign(error, { output: printed.toString() })
       : error;
   } finally {
-    console.release(transcript);
+    demux.release(transcript);
   }
 }
 

@@ -2,17 +2,17 @@ import { ChannelError } from '../../../channel/index.js';
 import { type Deferred, deferred } from '../../../helpers/waiting.js';
 import type { KvRecord } from '../record.js';
 
-/** Where a piece of output stands: between which two marks, and on which pipe. Both pipes carry each mark. */
+/** Where a fragment of output stands: between which two markers, and on which pipe. Both pipes carry each marker. */
 export interface Place {
   readonly turn: number;
   readonly pipe: number;
 }
 
-/** What one call has printed. Its order comes from the marks alone, never from when a pipe was read. */
+/** What one call has printed. Its order comes from the markers alone, never from when a pipe was read. */
 export class Transcript {
   /** What the call's record must say. */
-  readonly marks: KvRecord;
-  /** Whether it takes stdout alone, and keeps that from the console. */
+  readonly markers: KvRecord;
+  /** Whether it takes stdout alone, and keeps that from `output`. */
   readonly captures: boolean;
   readonly #maxSize: number;
   readonly #complete: Deferred<void> = deferred();
@@ -22,13 +22,13 @@ export class Transcript {
   #cut: ChannelError | undefined;
 
   constructor(number: number, pipes: number, captures: boolean, maxSize: number) {
-    this.marks = { mark: String(number), streams: pipes === 1 ? 'stdout' : 'stdout stderr' };
+    this.markers = { mark: String(number), streams: pipes === 1 ? 'stdout' : 'stdout stderr' };
     this.captures = captures;
     this.#openPipes = pipes;
     this.#maxSize = maxSize;
   }
 
-  /** Resolves when every pipe has brought the call's last mark, or can bring nothing more. */
+  /** Resolves when every pipe has brought the call's last marker, or can bring nothing more. */
   get complete(): Promise<void> {
     return this.#complete.promise;
   }

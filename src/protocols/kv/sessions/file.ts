@@ -6,7 +6,7 @@ import { hangUp } from '../../../helpers/hang-up.js';
 
 const FORMAT = 'chanstack-session';
 const VERSION = 1;
-const LARGEST = 16 * 1024;
+const MAX_FILE_SIZE = 16 * 1024;
 
 /** What a session's file says. It is stored as JSON, behind `format` and `version`. */
 export interface SessionFile {
@@ -14,7 +14,7 @@ export interface SessionFile {
   readonly host: string;
   readonly socket: string;
   readonly secret: string;
-  /** The keeper's process. SIGTERM ends the session. */
+  /** The daemon's process. SIGTERM ends the session. */
   readonly pid: number;
 }
 
@@ -23,7 +23,7 @@ export async function readSessionFile(path: string): Promise<SessionFile | undef
   const file = await open(path);
   try {
     const facts = await file.stat();
-    const fields = facts.isFile() && facts.size <= LARGEST ? await file.readFile('utf8') : 'no';
+    const fields = facts.isFile() && facts.size <= MAX_FILE_SIZE ? await file.readFile('utf8') : 'no';
     if (fields === '') return undefined;
     const session = parse(fields, path);
     // Another user could lead our scripts to a socket of theirs.
@@ -53,8 +53,8 @@ function parse(text: string, path: string): SessionFile {
   throw new ChannelError('BAD_DATA', `the session file ${path} is damaged`);
 }
 
-/** A connection to the session's keeper, or undefined if the file is stale. */
-export async function reachKeeper(
+/** A connection to the session's daemon, or undefined if the file is stale. */
+export async function reachDaemon(
   path: string,
   session: SessionFile | undefined,
 ): Promise<Awaited<ReturnType<typeof connect>> | undefined> {
@@ -109,9 +109,9 @@ async function claim(path: string, draft: string): Promise<boolean> {
 async function secretIfStale(path: string): Promise<string> {
   try {
     const session = await readSessionFile(path);
-    const keeper = await reachKeeper(path, session);
-    if (!keeper) return session?.secret ?? '';
-    await hangUp(keeper);
+    const daemon = await reachDaemon(path, session);
+    if (!daemon) return session?.secret ?? '';
+    await hangUp(daemon);
     return 'alive';
   } catch (error) {
     // A link that leads nowhere never goes away by itself.

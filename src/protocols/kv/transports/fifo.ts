@@ -10,30 +10,30 @@ import { INTERRUPTS, interruptThrough } from './interrupt-fifo.js';
 import { type FolderTransport, prefixedRecords } from './transport.js';
 
 /**
- * NoTcl's three FIFOs: one for each direction, and a sentinel that the tool holds open while it lives.
- * With `events` the tool may speak out of turn, so the first two stay open, and need no sentinel.
+ * NoTcl's three FIFOs: one for each direction, and a liveness pipe that the tool holds open while it lives.
+ * With `events` the tool may speak out of turn, so the first two stay open, and need no liveness pipe.
  */
 export async function openFifoTransport(folder: ToolFolder, options: ToolOptions): Promise<FolderTransport> {
   await folder.makeFifos('tcl2py', 'py2tcl', 'sentinel', INTERRUPTS);
   const read = join(folder.path, 'tcl2py');
   const write = join(folder.path, 'py2tcl');
-  const sentinelPath = join(folder.path, 'sentinel');
+  const livenessPath = join(folder.path, 'sentinel');
   const channel = await openFifo({ read, write, reopen: !options.events });
   const common = { header: '', channel: Promise.resolve(channel), interrupt: interruptThrough(folder) };
   if (options.events) {
     return { ...common, ...prefixedRecords(options.maxSize), env: {}, close: () => hangUp(channel) };
   }
-  const sentinel = await openFifo({ read: sentinelPath });
+  const liveness = await openFifo({ read: livenessPath });
   return {
     ...common,
     env: {
       NOTCL_PIPE_TCL2PY: read,
       NOTCL_PIPE_PY2TCL: write,
-      NOTCL_PIPE_SENTINEL: sentinelPath,
+      NOTCL_PIPE_SENTINEL: livenessPath,
       NOTCL_DEBUG_TCL: (options.env ?? process.env).NOTCL_DEBUG_TCL ?? '0',
     },
     wakesForAnswers: socketsHaveDescriptors(),
-    lost: sentinel.read().catch(() => {}),
+    lost: liveness.read().catch(() => {}),
     framing: {
       ...kvFraming({ maxSize: options.maxSize }),
       write: (record): string => formatRecord(record, Infinity),
@@ -42,7 +42,7 @@ export async function openFifoTransport(folder: ToolFolder, options: ToolOptions
       while (await channel.read());
     },
     async close(): Promise<void> {
-      await Promise.all([hangUp(channel), hangUp(sentinel)]);
+      await Promise.all([hangUp(channel), hangUp(liveness)]);
     },
   };
 }

@@ -3,28 +3,28 @@ import { createChannel, type MaybePromise } from '../../../channel/index.js';
 import { hangUp } from '../../../helpers/hang-up.js';
 import { Condition, within } from '../../../helpers/waiting.js';
 import type { ToolProcess } from '../launch/process.js';
-import type { ToolConsole } from '../output/console.js';
+import type { Demultiplexer } from '../output/demultiplexer.js';
 import { prefixedRecords, type Transport } from './transport.js';
 
 /** Through ssh or a queue, the exit status comes some time after the news of the tool's end. */
-const STATUS_DELAY_MS = 2000;
+const STATUS_TIMEOUT_MS = 2000;
 
-/** Records go to the tool's stdin, and come back among its output, from which the console takes them. */
-export function stdioTransport(process: ToolProcess, console: ToolConsole, maxSize: number): Transport {
+/** Records go to the tool's stdin, and come back among its output, from which the demux takes them. */
+export function stdioTransport(process: ToolProcess, demux: Demultiplexer, maxSize: number): Transport {
   const stdin = process.stdin as Writable;
   const changed = new Condition();
-  let pieces: Buffer[] = [];
+  let fragments: Buffer[] = [];
   let ended = false;
 
   function read(): MaybePromise<Buffer | null> {
-    if (pieces.length === 0) return ended ? null : changed.wait().then(read);
-    const data = pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
-    pieces = [];
+    if (fragments.length === 0) return ended ? null : changed.wait().then(read);
+    const data = fragments.length === 1 ? (fragments[0] as Buffer) : Buffer.concat(fragments);
+    fragments = [];
     return data;
   }
 
-  console.onPiece = (piece): void => {
-    pieces.push(piece);
+  demux.onFragment = (fragment): void => {
+    fragments.push(fragment);
     changed.notify();
   };
   process.pipes[0]?.once('close', () => {
@@ -35,7 +35,7 @@ export function stdioTransport(process: ToolProcess, console: ToolConsole, maxSi
   const channel = createChannel({ read, write: (data) => void stdin.write(Buffer.from(data)) });
   return {
     channel: Promise.resolve(channel),
-    lost: console.gone.then(() => within(STATUS_DELAY_MS, process.exited)),
+    lost: demux.gone.then(() => within(STATUS_TIMEOUT_MS, process.exited)),
     ...prefixedRecords(maxSize),
     wakesForAnswers: true,
     async close(): Promise<void> {

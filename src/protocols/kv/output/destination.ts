@@ -6,7 +6,7 @@ import { type StreamName, writeTo, writeToOurs } from './write.js';
 
 export const TAIL_LENGTH = 2000;
 
-/** Whether the target could tell stdout from stderr. If not, one pipe carries both, and keeps their order. */
+/** Whether the destination could tell stdout from stderr. If not, one pipe carries both, and keeps their order. */
 export function separatesStreams(output: ToolOutput): boolean {
   if (output !== 'inherit') return typeof output === 'function';
   const [stdout, stderr] = [fstatSync(1), fstatSync(2)];
@@ -14,7 +14,7 @@ export function separatesStreams(output: ToolOutput): boolean {
 }
 
 /** Where a tool's output goes. It keeps the end of it, to explain a death. */
-export class Target {
+export class Destination {
   tail = '';
   #output: ToolOutput;
   readonly #separates: boolean;
@@ -29,7 +29,7 @@ export class Target {
     return this.#output === 'inherit';
   }
 
-  /** Resolves when the target has taken the data, and rejects if it cannot. */
+  /** Resolves when the destination has taken the data, and rejects if it cannot. */
   async write(data: Buffer, name: StreamName): Promise<void> {
     const text = this.#decoders[name].write(data);
     this.tail = (this.tail + text).slice(-TAIL_LENGTH);

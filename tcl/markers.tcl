@@ -1,24 +1,24 @@
-# Tells the host which output belongs to which call, by printing marks among it. The host takes them out again.
-# A mark is the byte 0x1E, a random token, a letter, a number and a line end.
+# Tells the host which output belongs to which call, by printing markers among it. The host takes them out again.
+# A marker is the byte 0x1E, a random token, a letter, a number and a line end.
 
-namespace eval ::chanstack::marks {
+namespace eval ::chanstack::markers {
     # The streams that the running calls mark, innermost last.
     variable open {}
-    variable fencing 0
+    variable in_barrier 0
 }
 
-# A channel of its own keeps the marks out of a script's redirections, and is spared its encodings.
-proc ::chanstack::marks::channel_for {stream} {
+# A channel of its own keeps the markers out of a script's redirections, and is spared its encodings.
+proc ::chanstack::markers::channel_for {stream} {
     if {[catch {file stat /dev/$stream facts}] || $facts(type) ne "fifo"} {return $stream}
     if {[catch {open /dev/$stream {WRONLY BINARY}} channel]} {return $stream}
     chan configure $channel -buffering none
     return $channel
 }
 
-set ::chanstack::marks::channels [dict create \
-    stdout [::chanstack::marks::channel_for stdout] stderr [::chanstack::marks::channel_for stderr]]
+set ::chanstack::markers::channels [dict create \
+    stdout [::chanstack::markers::channel_for stdout] stderr [::chanstack::markers::channel_for stderr]]
 
-proc ::chanstack::marks::print {streams letter number} {
+proc ::chanstack::markers::print {streams letter number} {
     variable channels
     foreach stream $streams {
         chan puts -nonewline [dict get $channels $stream] "\u001E$::chanstack::token$letter$number\n"
@@ -27,40 +27,40 @@ proc ::chanstack::marks::print {streams letter number} {
 }
 
 # Yosys keeps its log in a C buffer unless stdbuf has started it. Its `exec` is the one command that empties that.
-proc ::chanstack::marks::yosys_buffers {} {
+proc ::chanstack::markers::yosys_buffers {} {
     expr {[info commands ::yosys] ne {} && !([info exists ::env(_STDBUF_O)] && $::env(_STDBUF_O) eq "0")}
 }
 
-proc ::chanstack::marks::flush_tool {args} {
+proc ::chanstack::markers::flush_tool {args} {
     foreach stream {stdout stderr} {catch {chan flush $stream}}
     if {[yosys_buffers]} {::yosys tee -q exec -q -- true}
 }
 
-# Two pipes keep no order between them, and one pipe does not tell the streams apart. A fence supplies either.
-proc ::chanstack::marks::fence {command args} {
+# Two pipes keep no order between them, and one pipe does not tell the streams apart. A barrier supplies either.
+proc ::chanstack::markers::barrier {command args} {
     variable open
-    variable fencing
-    if {$fencing || $open eq {}} return
+    variable in_barrier
+    if {$in_barrier || $open eq {}} return
     set streams [lindex $open end]
     set target [lindex $command end-1]
     set entering [expr {[lindex $args end] eq "enter"}]
     if {$target ne "stderr" && !($entering && [llength $streams] > 1 && [regexp {^stdout$|^-nonewline$|puts} $target])} return
-    set fencing 1
+    set in_barrier 1
     set code [catch {print $streams f [expr {$entering && $target eq "stderr" ? 2 : 1}]} result options]
-    set fencing 0
+    set in_barrier 0
     # An interrupt that lands here must still stop the script.
     if {$code && [lindex [dict get $options -errorcode] 1] eq "CANCEL"} {return -options $options $result}
 }
 
-proc ::chanstack::marks::watch {action} {
+proc ::chanstack::markers::watch {action} {
     foreach command {::puts ::tcl::chan::puts} {
-        catch {trace $action execution $command {enter leave} ::chanstack::marks::fence}
+        catch {trace $action execution $command {enter leave} ::chanstack::markers::barrier}
     }
-    if {[yosys_buffers]} {catch {trace $action execution ::yosys leave ::chanstack::marks::flush_tool}}
+    if {[yosys_buffers]} {catch {trace $action execution ::yosys leave ::chanstack::markers::flush_tool}}
 }
 
 # Makes Tcl print at once, as C does, and in UTF-8. Gives what `restore` needs.
-proc ::chanstack::marks::configure {} {
+proc ::chanstack::markers::configure {} {
     set changes {}
     foreach stream {stdout stderr} {
         if {[catch {chan configure $stream} was]} continue
@@ -72,38 +72,38 @@ proc ::chanstack::marks::configure {} {
 }
 
 # What the script has set for itself stays.
-proc ::chanstack::marks::restore {changes} {
+proc ::chanstack::markers::restore {changes} {
     foreach {stream option was now} $changes {
         catch {if {[chan configure $stream $option] eq $now} {chan configure $stream $option $was}}
     }
 }
 
 proc ::chanstack::answer_marked {message} {
-    upvar 0 ::chanstack::marks::open open
+    upvar 0 ::chanstack::markers::open open
     set number [field $message mark]
     set streams [field $message streams]
-    marks::flush_tool
-    set changes [marks::configure]
-    set failed [catch {marks::print $streams b $number}]
-    if {[llength [lappend open $streams]] == 1} {marks::watch add}
+    markers::flush_tool
+    set changes [markers::configure]
+    set failed [catch {markers::print $streams b $number}]
+    if {[llength [lappend open $streams]] == 1} {markers::watch add}
 
     set record [evaluate $message]
 
-    if {[llength $open] == 1} {marks::watch remove}
+    if {[llength $open] == 1} {markers::watch remove}
     set open [lrange $open 0 end-1]
-    marks::restore $changes
-    incr failed [catch {marks::print $streams e $number}]
+    markers::restore $changes
+    incr failed [catch {markers::print $streams e $number}]
     send [expr {$failed ? $record : "marked\n\n$record"}]
 }
 
 ::chanstack::handle PyMarkedCall answer_marked
 lappend ::chanstack::features marks
 
-# The first marks show the host which streams reach it, and whether they share a pipe.
+# The first markers show the host which streams reach it, and whether they share a pipe.
 rename ::chanstack::greet ::chanstack::greet_unmarked
 proc ::chanstack::greet {} {
     catch {chan flush stdout}
-    catch {marks::print stdout h 1}
-    catch {marks::print stderr h 2}
+    catch {markers::print stdout h 1}
+    catch {markers::print stderr h 2}
     greet_unmarked
 }

@@ -5,7 +5,7 @@ import { type Deferred, deferred } from '../../../helpers/waiting.js';
 const MAX_HELD = 512 * 1024;
 
 /** What the tool has printed, and our own stdout or stderr has not taken yet. Some of it may still be in a pipe. */
-export class Backlog {
+export class WriteQueue {
   /** How many bytes have come from each pipe. */
   readonly #sizes = [0, 0];
   readonly #writes = new Set<Deferred<void>>();

@@ -13,20 +13,20 @@ import type { Exit, ToolProcess } from '../launch/process.js';
 import { checkPaths, stdioProcess } from '../launch/spawn-tool.js';
 import { attachRecord } from '../messages.js';
 import type { ToolOptions } from '../options.js';
-import { ToolConsole } from '../output/console.js';
-import { newToken } from '../output/marks.js';
+import { Demultiplexer } from '../output/demultiplexer.js';
+import { newToken } from '../output/markers.js';
 import type { Program } from '../presets.js';
 import type { KvRecord } from '../record.js';
 import type { Settings } from '../settings.js';
 import { newSecret } from '../transports/secret.js';
 import { stdioTransport } from '../transports/stdio.js';
-import { reachKeeper, readSessionFile, type SessionFile } from './file.js';
-import { type Frames, NOTICE, type Notice, type Plan, pushFrames, type Wish } from './frames.js';
+import { type Frames, NOTICE, type Notice, type Plan, pushFrames, type Request } from './daemon-protocol.js';
+import { reachDaemon, readSessionFile, type SessionFile } from './file.js';
 
-// scripts/bundle.js fills in the text of keeper.ts, with all that it imports.
-declare const EMBEDDED_KEEPER: string;
+// scripts/bundle.js fills in the text of daemon.ts, with all that it imports.
+declare const EMBEDDED_DAEMON: string;
 
-/** A connection to a keeper. */
+/** A connection to a daemon. */
 interface Visit {
   readonly path: string;
   readonly session: SessionFile;
@@ -34,7 +34,7 @@ interface Visit {
   readonly frames: Frames;
 }
 
-/** Starts a keeper, which starts the tool and has this process as its first client. */
+/** Starts a daemon, which starts the tool and has this process as its first client. */
 export async function startSession(
   program: Program,
   options: ToolOptions,
@@ -57,21 +57,21 @@ export async function startSession(
       // A later client may want the two streams apart.
       process: { ...stdioProcess(program, options, { token, folder, merged: false }), terminal: false },
     };
-    const script = join(folder, 'keeper.mjs');
-    await writeFile(script, EMBEDDED_KEEPER);
-    // Options that were meant for this program, such as a loader or a debugger's port, could stop the keeper.
+    const script = join(folder, 'daemon.mjs');
+    await writeFile(script, EMBEDDED_DAEMON);
+    // Options that were meant for this program, such as a loader or a debugger's port, could stop the daemon.
     const env = { ...process.env, NODE_OPTIONS: undefined };
-    const keeper = spawn(process.execPath, [script], {
+    const daemon = spawn(process.execPath, [script], {
       cwd: '/',
       env,
       detached: true,
       stdio: ['pipe', 'pipe', 'ignore'],
     });
-    keeper.on('error', ignore).unref();
-    channel = channelOver(new StreamDriver({ read: keeper.stdout, write: keeper.stdin }), keeper);
+    daemon.on('error', ignore).unref();
+    channel = channelOver(new StreamDriver({ read: daemon.stdout, write: daemon.stdin }), daemon);
     const frames = await pushFrames(channel);
     await frames.write(JSON.stringify(plan));
-    const session = { host: hostname(), socket: join(folder, 'socket'), secret, pid: keeper.pid as number };
+    const session = { host: hostname(), socket: join(folder, 'socket'), secret, pid: daemon.pid as number };
     return await awaitTurn({ path, session, channel, frames }, token, settings, false);
   } catch (error) {
     if (channel) await hangUp(channel);
@@ -86,7 +86,7 @@ export async function joinSession(
   settings: Settings,
   signal: AbortSignal | undefined,
 ): Promise<{ launch: Launch; introduction: KvRecord }> {
-  const visit = await visitKeeper(path, await readSessionFile(path), { attach: true });
+  const visit = await visitDaemon(path, await readSessionFile(path), { attach: true });
   const token = newToken();
   try {
     const launch = await awaitTurn(visit, token, settings, true, signal);
@@ -97,12 +97,12 @@ export async function joinSession(
   }
 }
 
-async function visitKeeper(path: string, session: SessionFile | undefined, wish: Wish): Promise<Visit> {
-  const channel = await reachKeeper(path, session);
+async function visitDaemon(path: string, session: SessionFile | undefined, request: Request): Promise<Visit> {
+  const channel = await reachDaemon(path, session);
   if (!session || !channel) throw new ToolExitError(`the session ${path} is stale: its tool has gone`);
   const frames = await pushFrames(channel);
   await frames.write(session.secret);
-  await frames.write(JSON.stringify(wish));
+  await frames.write(JSON.stringify(request));
   return { path, session, channel, frames };
 }
 
@@ -122,24 +122,24 @@ async function awaitTurn(
   }
   if (!notice || !('admitted' in notice)) throw await explainRejection(visit);
   const { name, errors, pid } = notice.admitted;
-  const { process, leave } = keptProcess(visit, pid);
-  const console = new ToolConsole(process.pipes, token, settings, joinsLate);
-  const transport = stdioTransport(process, console, settings.maxSize);
+  const { process, leave } = daemonProcess(visit, pid);
+  const demux = new Demultiplexer(process.pipes, token, settings, joinsLate);
+  const transport = stdioTransport(process, demux, settings.maxSize);
   return new Launch({
     name,
     errors: new RegExp(errors.source, errors.flags),
     process,
-    console,
+    demux,
     transport,
     leave,
   });
 }
 
-/** A keeper hangs up without a word on a wrong secret, and on those who wait in line when its tool ends. */
+/** A daemon hangs up without a word on a wrong secret, and on those who wait in line when its tool ends. */
 async function explainRejection({ path, session }: Visit): Promise<Error> {
-  const keeper = await reachKeeper(path, session).catch(ignore);
-  if (!keeper) return new ToolExitError(`the session ${path} has ended`);
-  await hangUp(keeper);
+  const daemon = await reachDaemon(path, session).catch(ignore);
+  if (!daemon) return new ToolExitError(`the session ${path} has ended`);
+  await hangUp(daemon);
   return Object.assign(new Error(`the session does not accept the secret in ${path}`), { code: 'EACCES' });
 }
 
@@ -147,12 +147,12 @@ function noticeOf(frame: Buffer): Notice {
   return JSON.parse(frame.toString('utf8', 1));
 }
 
-/** The tool's process as a client sees it through the keeper. */
-function keptProcess(visit: Visit, pid: number): { process: ToolProcess; leave(): Promise<void> } {
+/** The tool's process as a client sees it through the daemon. */
+function daemonProcess(visit: Visit, pid: number): { process: ToolProcess; leave(): Promise<void> } {
   const pipes = [new PassThrough(), new PassThrough()];
   const exited = deferred<Exit>();
   let left = false;
-  // A keeper that vanishes has been killed, and takes its tool along.
+  // A daemon that vanishes has been killed, and takes its tool along.
   let exit: Exit = { status: null, signal: 'SIGKILL' };
 
   function onFrame(frame: Buffer): unknown {
@@ -182,7 +182,7 @@ function keptProcess(visit: Visit, pid: number): { process: ToolProcess; leave()
       exited: exited.promise,
       // On a connection of its own, since this one may be in the middle of a record.
       end(how): void {
-        visitKeeper(visit.path, visit.session, { end: how })
+        visitDaemon(visit.path, visit.session, { end: how })
           .then(({ channel }) => channel.close())
           .catch(ignore);
       },

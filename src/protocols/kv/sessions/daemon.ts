@@ -10,13 +10,13 @@ import { ToolFolder } from '../launch/folder.js';
 import { drained, startProcess, type ToolProcess } from '../launch/process.js';
 import { BRIDGE_IS_READY } from '../launch/shell.js';
 import { CLIENT_GONE } from '../messages.js';
-import { MarkScanner } from '../output/marks.js';
+import { MarkerScanner } from '../output/markers.js';
 import { formatRecord } from '../record.js';
 import { presents } from '../transports/secret.js';
+import { type Frames, NOTICE, type Notice, type Plan, pushFrames, type Request } from './daemon-protocol.js';
 import { claimSessionFile, removeSessionFile } from './file.js';
-import { type Frames, NOTICE, type Notice, type Plan, pushFrames, type Wish } from './frames.js';
 
-const LAST_FRAMES_MS = 10_000;
+const LAST_FRAMES_TIMEOUT_MS = 10_000;
 
 interface Client {
   readonly channel: Channel;
@@ -27,7 +27,7 @@ function notify({ frames }: Client, notice: Notice): Promise<void> {
   return frames.write(Buffer.concat([Buffer.of(NOTICE), Buffer.from(JSON.stringify(notice))])).catch(ignore);
 }
 
-class Keeper {
+class Daemon {
   readonly #plan: Plan;
   readonly #tool: ToolProcess;
   /** Resolves when the last client in the line has left. */
@@ -38,15 +38,15 @@ class Keeper {
     this.#plan = plan;
     this.#tool = tool;
     const ready = deferred();
-    const scanner = new MarkScanner(plan.token, {
+    const scanner = new MarkerScanner(plan.token, {
       onText: ignore,
-      onPiece: ignore,
-      onMark: () => ready.resolve(),
+      onFragment: ignore,
+      onMarker: () => ready.resolve(),
     });
     const scan = (data: Buffer): void => scanner.scan(data);
     tool.pipes[0]?.on('data', scan);
     tool.stdin?.write(plan.process.input);
-    const relaying = ready.promise.then(() => {
+    const forwarding = ready.promise.then(() => {
       tool.pipes[0]?.off('data', scan);
       tool.stdin?.write(BRIDGE_IS_READY);
     });
@@ -57,17 +57,17 @@ class Keeper {
         pipe.resume();
       });
     }
-    this.#line = this.#serve(starter, relaying);
+    this.#line = this.#serve(starter, forwarding);
   }
 
   async accept(channel: Channel): Promise<void> {
     const client = { channel, frames: await pushFrames(channel) };
-    const wish: Wish = JSON.parse(String(await client.frames.receive()));
-    if ('attach' in wish) {
+    const request: Request = JSON.parse(String(await client.frames.receive()));
+    if ('attach' in request) {
       this.#line = this.#line.then(() => this.#serve(client));
       return;
     }
-    this.#tool.end(wish.end);
+    this.#tool.end(request.end);
     await hangUp(channel);
   }
 
@@ -77,11 +77,11 @@ class Keeper {
     this.#client = undefined;
     if (!client) return;
     await notify(client, { exit: await this.#tool.exited });
-    await hangUp(client.channel, LAST_FRAMES_MS);
+    await hangUp(client.channel, LAST_FRAMES_TIMEOUT_MS);
   }
 
   /** Passes on whole records only, so that a client that dies leaves no half of one in the tool's input. */
-  async #serve(client: Client, relaying?: Promise<void>): Promise<void> {
+  async #serve(client: Client, forwarding?: Promise<void>): Promise<void> {
     const { name, errors } = this.#plan;
     void notify(client, { admitted: { name, errors, pid: this.#tool.pid } });
     this.#client = client;
@@ -89,7 +89,7 @@ class Keeper {
     await (await pushFrames(slices)).forEach(this.#pass.bind(this)).catch(ignore);
     this.#client = undefined;
     await hangUp(client.channel);
-    await relaying;
+    await forwarding;
     this.#pass(Buffer.from(formatRecord(CLIENT_GONE, Infinity)));
   }
 
@@ -104,7 +104,7 @@ async function keep(starter: Client, plan: Plan): Promise<void> {
   const { file, secret } = plan;
   const folder = new ToolFolder(plan.folder);
   const socket = join(folder.path, 'socket');
-  const started = deferred<Keeper>();
+  const started = deferred<Daemon>();
   const cleanUp = (): Promise<unknown> =>
     Promise.allSettled([removeSessionFile(file, secret), folder.remove()]);
   try {
@@ -113,18 +113,18 @@ async function keep(starter: Client, plan: Plan): Promise<void> {
     await listen({ path: socket }, accept, { onError: ignore });
     await claimSessionFile(file, { host: hostname(), socket, secret, pid: process.pid });
     const tool = await startProcess(plan.process, folder);
-    const keeper = new Keeper(plan, tool, starter);
-    started.resolve(keeper);
+    const daemon = new Daemon(plan, tool, starter);
+    started.resolve(daemon);
     for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => tool.end('gently'));
     await tool.exited;
     await drained(tool.pipes);
     await cleanUp();
-    await keeper.finish();
+    await daemon.finish();
   } catch (error) {
     await cleanUp();
     const { code, path } = error as NodeJS.ErrnoException;
     await notify(starter, { refused: { message: messageOf(error), code, path } });
-    await hangUp(starter.channel, LAST_FRAMES_MS);
+    await hangUp(starter.channel, LAST_FRAMES_TIMEOUT_MS);
   }
 }
 

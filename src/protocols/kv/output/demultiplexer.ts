@@ -5,17 +5,17 @@ import { messageOf } from '../../../helpers/errors.js';
 import { deferred, ignore } from '../../../helpers/waiting.js';
 import { drained } from '../launch/process.js';
 import type { Settings } from '../settings.js';
-import { Backlog } from './backlog.js';
-import { type MarkKind, MarkScanner } from './marks.js';
-import { Target } from './target.js';
+import { Destination } from './destination.js';
+import { type MarkerKind, MarkerScanner } from './markers.js';
 import { Transcript } from './transcript.js';
 import type { StreamName } from './write.js';
+import { WriteQueue } from './write-queue.js';
 
 /** How far the reading of one pipe has come. */
 interface Cursor {
   readonly pipe: number;
-  readonly scanner: MarkScanner;
-  /** How many marks there have been since the outermost marked call began. */
+  readonly scanner: MarkerScanner;
+  /** How many markers there have been since the outermost marked call began. */
   turn: number;
   /** What its text was printed to, as far as can be known. */
   stream: StreamName;
@@ -27,58 +27,58 @@ interface Cursor {
   readonly pending: [StreamName, Buffer][];
 }
 
-/** Reads a tool's pipes, and sorts what comes: records, each marked call's output, and text for the target. */
-export class ToolConsole {
-  readonly target: Target;
-  /** Gets the pieces of the stdio transport's records. */
-  onPiece: ((data: Buffer) => void) | undefined;
+/** Reads a tool's pipes, and sorts what comes: records, each marked call's output, and text for the destination. */
+export class Demultiplexer {
+  readonly destination: Destination;
+  /** Gets the fragments of the stdio transport's records. */
+  onFragment: ((data: Buffer) => void) | undefined;
   readonly #pipes: readonly Readable[];
   readonly #cursors: Cursor[];
   readonly #maxSize: number;
   readonly #transcripts = new Map<number, Transcript>();
-  /** The pipes on which the hello's marks came: that of stdout, and that of stderr. */
+  /** The pipes on which the hello's markers came: that of stdout, and that of stderr. */
   readonly #helloPipes: (number | undefined)[] = [undefined, undefined];
   readonly #started = deferred();
   readonly #greeted = deferred();
   readonly #gone = deferred();
-  readonly #backlog = new Backlog();
+  readonly #writeQueue = new WriteQueue();
   #lastNumber = 0;
   #finishing = false;
 
   constructor(pipes: readonly Readable[], token: string, settings: Settings, joinsLate = false) {
-    this.target = new Target(settings.output);
+    this.destination = new Destination(settings.output);
     this.#pipes = pipes;
     this.#maxSize = settings.maxSize;
     this.#cursors = pipes.map((pipe, index) => this.#follow(pipe, index, token, joinsLate));
   }
 
-  /** Resolves at the first mark, which shows that the bridge runs. */
+  /** Resolves at the first marker, which shows that the bridge runs. */
   get started(): Promise<void> {
     return this.#started.promise;
   }
 
-  /** Resolves when both marks of the hello have come. A launcher may send the output elsewhere. */
+  /** Resolves when both markers of the hello have come. A launcher may send the output elsewhere. */
   get greeted(): Promise<void> {
     return this.#greeted.promise;
   }
 
-  /** Resolves at the mark which tells, over stdio, that the tool has ended. Its wrapper may not have. */
+  /** Resolves at the marker which tells, over stdio, that the tool has ended. Its wrapper may not have. */
   get gone(): Promise<void> {
     return this.#gone.promise;
   }
 
-  /** Whether the marks that the tool prints come here. */
-  get seesMarks(): boolean {
+  /** Whether the markers that the tool prints come here. */
+  get seesMarkers(): boolean {
     return this.#helloPipes[0] === 0;
   }
 
-  /** What the running captures have kept from the target. */
+  /** What the running captures have kept from the destination. */
   get withheld(): string {
     const captures = [...this.#transcripts.values()].filter((transcript) => transcript.captures);
     return captures.map((transcript) => transcript.bytes().toString()).join('');
   }
 
-  /** Collects the output of the call that carries the transcript's marks, until `release`. */
+  /** Collects the output of the call that carries the transcript's markers, until `release`. */
   collect(captures: boolean): Transcript {
     const pipes = this.#helloPipes[1] === 1 ? 2 : 1;
     const transcript = new Transcript(++this.#lastNumber, pipes, captures, this.#maxSize);
@@ -87,7 +87,7 @@ export class ToolConsole {
   }
 
   release(transcript: Transcript): void {
-    this.#transcripts.delete(Number(transcript.marks.mark));
+    this.#transcripts.delete(Number(transcript.markers.mark));
   }
 
   /** Passes on text that a capture had kept. */
@@ -96,14 +96,14 @@ export class ToolConsole {
     await (this.catchUp() ?? written);
   }
 
-  /** A promise to wait for if what the tool has printed must reach our own stdout first. See `Backlog.cleared`. */
+  /** A promise to wait for if what the tool has printed must reach our own stdout first. See `WriteQueue.cleared`. */
   catchUp(woken = false): Promise<void> | undefined {
-    return this.target.isOurs && this.#pipes.length > 0 ? this.#backlog.cleared(woken) : undefined;
+    return this.destination.isOurs && this.#pipes.length > 0 ? this.#writeQueue.cleared(woken) : undefined;
   }
 
   /** Lets go of those who wait for a reader of our own stdout. The text is still written, if that goes on reading. */
   stopWaiting(): void {
-    this.#backlog.giveUp();
+    this.#writeQueue.giveUp();
   }
 
   /** Passes on what the tool wrote before it exited, and lets go of its pipes. */
@@ -114,7 +114,7 @@ export class ToolConsole {
       const pipe = this.#pipes[cursor.pipe] as Readable;
       cursor.scanner.finish();
       void this.#passOn(cursor);
-      if (this.target.isOurs && !pipe.closed) leaveToCat(pipe, cursor.pipe + 1);
+      if (this.destination.isOurs && !pipe.closed) leaveToCat(pipe, cursor.pipe + 1);
       pipe.destroy();
     }
     for (const transcript of this.#transcripts.values()) transcript.end();
@@ -123,14 +123,14 @@ export class ToolConsole {
   }
 
   #follow(pipe: Readable, index: number, token: string, skipping: boolean): Cursor {
-    const scanner = new MarkScanner(token, {
+    const scanner = new MarkerScanner(token, {
       onText: (data) => this.#onText(cursor, data),
-      onMark: (kind, number) => this.#onMark(cursor, kind, number),
-      onPiece: (data) => this.onPiece?.(data),
+      onMarker: (kind, number) => this.#onMarker(cursor, kind, number),
+      onFragment: (data) => this.onFragment?.(data),
     });
     const stream = index === 0 ? 'stdout' : 'stderr';
     const cursor: Cursor = { pipe: index, scanner, turn: 0, stream, calls: [], skipping, pending: [] };
-    pipe.on('error', (error) => this.target.giveUp(error));
+    pipe.on('error', (error) => this.destination.giveUp(error));
     pipe.on('data', async (data: Buffer) => {
       scanner.scan(data);
       if (cursor.pending.length === 0) return;
@@ -141,7 +141,7 @@ export class ToolConsole {
     return cursor;
   }
 
-  /** Joins the texts that marks have cut, so that a slow target is called once for a chunk. */
+  /** Joins the texts that markers have cut, so that a slow destination is called once for a chunk. */
   #passOn({ pipe, pending }: Pick<Cursor, 'pipe' | 'pending'>): Promise<unknown> {
     let size = 0;
     const runs: [StreamName, Buffer[]][] = [];
@@ -153,17 +153,19 @@ export class ToolConsole {
     }
     const written = Promise.all(
       runs.map(([stream, parts]) =>
-        this.target.write(Buffer.concat(parts), stream).catch((error) => this.#onWriteError(pipe, error)),
+        this.destination
+          .write(Buffer.concat(parts), stream)
+          .catch((error) => this.#onWriteError(pipe, error)),
       ),
     );
-    if (this.target.isOurs) this.#backlog.add(pipe, size, written);
+    if (this.destination.isOurs) this.#writeQueue.add(pipe, size, written);
     return written;
   }
 
   /** If our own stream is closed, as by `| head`, the tool must find that out, or it might print for ever. */
   #onWriteError(pipe: number, cause: unknown): void {
     // Over stdio the answers would be lost with the pipe.
-    if (!this.target.isOurs || this.onPiece) this.target.giveUp(cause);
+    if (!this.destination.isOurs || this.onFragment) this.destination.giveUp(cause);
     else this.#breakPipe(pipe, cause);
   }
 
@@ -186,7 +188,7 @@ export class ToolConsole {
     cursor.pending.push([cursor.stream, data]);
   }
 
-  #onMark(cursor: Cursor, kind: MarkKind, number: number): void {
+  #onMarker(cursor: Cursor, kind: MarkerKind, number: number): void {
     cursor.turn = cursor.calls.length === 0 ? 0 : cursor.turn + 1;
     if (cursor.pipe === 0) cursor.stream = kind === 'f' && number === 2 ? 'stderr' : 'stdout';
     if (kind === 'b') cursor.calls.unshift(number);
