@@ -1,16 +1,15 @@
 // A Redis client: `node redis-client.js /path/to/redis.sock`.
-import { connect } from 'chanstack';
+import { connect, requests } from 'chanstack';
 import { resp } from './resp.js';
 
 await using channel = await connect({ path: process.argv[2] ?? '/run/redis/redis-server.sock' });
-const redis = await channel.push(resp());
+const redis = requests(await channel.push(resp()));
 
-/** Reads are served in call order, so calls that are made at once are pipelined. */
+/** Calls that are made at once are pipelined. */
 async function call(...words: string[]): Promise<unknown> {
-  const [reply] = await Promise.all([redis.receive(), redis.write(words)]);
-  if (!reply) throw new Error('the server has closed the connection');
-  if (reply.value instanceof Error) throw reply.value;
-  return reply.value;
+  const { value } = await redis.call(words);
+  if (value instanceof Error) throw value;
+  return value;
 }
 
 console.log(await call('SET', 'example:greeting', 'Grüße\r\nzusammen'));

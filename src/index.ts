@@ -16,6 +16,11 @@ export {
   openProcess,
   openStdio,
   type ProcessBase,
+  type RelayOptions,
+  type RequestOptions,
+  type Requests,
+  relay,
+  requests,
 } from './channel/index.js';
 export type * from './channel/types.js';
 export * from './transforms/index.js';

@@ -11,4 +11,6 @@ export { type ChunkLoop, type CopyOptions, copy } from './copy.js';
 export * from './drivers/index.js';
 export { ChannelError, type ErrorCode, locate } from './errors.js';
 export { checkPushable } from './push.js';
+export { type RelayOptions, relay } from './relay.js';
+export { type RequestOptions, type Requests, requests } from './requests.js';
 export type * from './types.js';
