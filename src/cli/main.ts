@@ -7,7 +7,7 @@ type Loader = () => Promise<{ register(program: Command): void }>;
 /** One file for each subcommand. Its `register` declares it. */
 const subcommands = new Map<string, Loader>([
   ['pipe', () => import('./pipe/pipe.js')],
-  ['spy', () => import('./spy.js')],
+  ['spy', () => import('./spy/spy.js')],
   ['tcl', () => import('./tcl/command.js')],
   ['comm', () => import('./comm.js')],
   ['skill', () => import('./skill/command.js')],

@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import { statSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
-import type { Address } from '../index.js';
+import type { Address } from '../../index.js';
 
 /** Connecting to an address that stands for all of them reaches the loopback one. */
 const LOOPBACK_OF: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };

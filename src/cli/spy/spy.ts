@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Command } from 'commander';
-import { messageOf } from '../helpers/errors.js';
-import { ignore } from '../helpers/waiting.js';
+import { messageOf } from '../../helpers/errors.js';
+import { ignore } from '../../helpers/waiting.js';
 import {
   type Address,
   type Channel,
@@ -13,16 +13,16 @@ import {
   openStdio,
   perDirection,
   spy,
-} from '../index.js';
-import { commFraming } from '../protocols/comm/index.js';
-import { skillFraming } from '../protocols/skill/index.js';
+} from '../../index.js';
+import { commFraming } from '../../protocols/comm/index.js';
+import { skillFraming } from '../../protocols/skill/index.js';
+import { formatSocket, SOCKET_FORMS, socketOf } from '../shared/addresses.js';
+import { coloured, escapeControls } from '../shared/display.js';
+import { type AnyFraming, FRAMINGS, framingRecipe } from '../shared/framings.js';
+import { formatRecipes, parseItem } from '../shared/layer-options.js';
+import { parseLayers } from '../shared/layers.js';
+import { log, untilSignalled, withExamples } from '../shared/program.js';
 import { leadsTo } from './own-address.js';
-import { formatSocket, SOCKET_FORMS, socketOf } from './shared/addresses.js';
-import { coloured, escapeControls } from './shared/display.js';
-import { type AnyFraming, FRAMINGS, framingRecipe } from './shared/framings.js';
-import { formatRecipes, parseItem } from './shared/layer-options.js';
-import { parseLayers } from './shared/layers.js';
-import { log, untilSignalled, withExamples } from './shared/program.js';
 
 const SHOWN = {
   comm: framingRecipe({}, () => commFraming()),
