@@ -55,7 +55,7 @@ describe.each(Object.entries(formats))('%s', (name, make) => {
 
   test('damage far into a stream has one outcome', async () => {
     const stream = await encode(make(), noise(20_000).toString('hex'));
-    for (let at = 50; at < stream.length; at += 4999) {
+    for (let at = 50; at < stream.length - 20; at += 4999) {
       const input = Buffer.from(stream).fill(0xff, at, at + 20);
       await sameAtAnySize(make, input, undefined, [97, 4096]);
     }
