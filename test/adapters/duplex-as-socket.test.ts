@@ -75,3 +75,16 @@ test('a client that connects its socket hears that it is connected', async () =>
   socket.destroySoon();
   expect(String(await far.readAll())).toBe('last');
 });
+
+test.each([
+  ['resetAndDestroy', (socket) => socket.resetAndDestroy()],
+  ['a destroy with an error', (socket) => socket.on('error', () => {}).destroy(new Error('failed'))],
+])('%s resets the connection', async (_, stop) => {
+  await using listener = await listen({ port: 0 }, (channel) => {
+    const socket = toDuplex(channel).once('data', () => stop(socket));
+  });
+  await using channel = await connect(listener.address);
+  await channel.write('hello');
+  await expect(channel.read()).rejects.toMatchObject({ code: 'ECONNRESET' });
+  await channel.abort();
+});
