@@ -6,14 +6,18 @@ import { ChannelError, type Mode } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { OTHER_RUNTIME } from '../../platform/runtime.js';
 
-export interface ClientOptions extends Omit<ConnectionOptions, 'socket' | 'port' | 'path'> {
+interface CommonOptions {
+  /** Gets each line of the key log, from the start of the handshake. Whoever has those can decrypt the session. */
+  keylog?: ((line: Buffer) => void) | undefined;
+}
+export interface ClientOptions extends Omit<ConnectionOptions, 'socket' | 'port' | 'path'>, CommonOptions {
   isServer?: false;
 }
-export interface ServerOptions extends Omit<TlsOptions, 'signal'> {
+export interface ServerOptions extends Omit<TlsOptions, 'signal'>, CommonOptions {
   isServer: true;
 }
 
-const OPTIONS_OF_BOTH = `isServer ca cert key pfx passphrase crl secureContext rejectUnauthorized requestCert ALPNProtocols
+const OPTIONS_OF_BOTH = `isServer keylog ca cert key pfx passphrase crl secureContext rejectUnauthorized requestCert ALPNProtocols
   ALPNCallback SNICallback minVersion maxVersion secureProtocol secureOptions ciphers sigalgs ecdhCurve dhparam
   honorCipherOrder sessionIdContext sessionTimeout ticketKeys pskCallback allowPartialTrustChain clientCertEngine
   privateKeyEngine privateKeyIdentifier enableTrace highWaterMark allowHalfOpen keepAlive keepAliveInitialDelay noDelay`;
@@ -54,14 +58,23 @@ export function shakeHands(
   base: unknown,
   { accepted, failed }: Outcome,
 ): void {
+  const keylog = (line: Buffer): void => {
+    try {
+      options.keylog?.(line);
+    } catch (error) {
+      failed(error);
+    }
+  };
   if (options.isServer) {
     // Through a server that never listens, since a bare TLSSocket does not verify a client's certificate.
-    createServer(options, (socket) => accepted(socket.on('error', failed)))
-      .on('tlsClientError', (error, socket) => failed(refusalOf(socket) ?? error))
-      .emit('connection', transport);
+    const server = createServer(options, (socket) => accepted(socket.on('error', failed)));
+    if (options.keylog) server.on('keylog', keylog);
+    server.on('tlsClientError', (error, socket) => failed(refusalOf(socket) ?? error));
+    server.emit('connection', transport);
   } else {
     const host = options.host ?? peerHost(base);
     const socket = connect({ ...options, host, socket: transport }, () => accepted(socket));
+    if (options.keylog) socket.on('keylog', keylog);
     socket.on('error', failed).on('close', () => failed(closedEarly()));
   }
 }
