@@ -15,6 +15,7 @@ import {
   listen,
   openProcess,
 } from 'chanstack';
+import { longRecording } from './recording.js';
 import { receive } from './transfer.js';
 
 const MIB = 1024 * 1024;
@@ -123,4 +124,5 @@ async function longCopy(): Promise<void> {
 
 setTimeout(() => assert.fail('the soak has hung'), 15 * 60_000).unref();
 await longCopy();
+await longRecording();
 await manyConnections();

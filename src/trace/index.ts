@@ -1,0 +1,2 @@
+export { type Recorder, record } from './record.js';
+export { openReplay } from './replay.js';
