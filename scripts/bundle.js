@@ -1,27 +1,38 @@
-// Builds dist/: the ES form, the CommonJS form, and for each entry point a pointer to the types, which tsc then writes.
-// Node spends more time finding a small module than running it, so the source ships in a few larger ones.
+// Builds dist/, apart from the types, which tsc then writes.
+//
+// Node runs one copy, in CommonJS, whether a program imports it or requires it. Compiling is most of what an import
+// costs, and only CommonJS can load the rest at once when it is called for. Bundlers get ES modules, one for each source
+// file, so that they can leave out what a program does not use.
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { posix, resolve } from 'node:path';
 import { build } from 'rolldown';
+import { esmExternalRequirePlugin } from 'rolldown/plugins';
+import { lazyExports } from './lazy-exports.js';
 
 const { exports, bin, dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const nameOf = (path) => path.replace(/^(\.\/)?dist\/|\.js$/g, '');
 const entries = Object.values(exports).flatMap((entry) => (entry.default ? nameOf(entry.default) : []));
 const programs = [...Object.values(bin).map(nameOf), 'protocols/zeus/command/spare-main'];
+const sourcesOf = (names) => Object.fromEntries(names.map((name) => [name, `src/${name}.ts`]));
 
-// What another program runs is embedded as text, so that a user's bundle needs no file of the package.
-const tcl = readdirSync('tcl').map((file) => [file.replace('.tcl', ''), readFileSync(`tcl/${file}`, 'utf8')]);
-const daemon = await build({
-  input: 'src/protocols/kv/sessions/daemon.ts',
-  platform: 'node',
-  transform: { target: 'node20' },
-  write: false,
-  output: { codeSplitting: false, minify: true },
-});
-const define = {
-  EMBEDDED_TCL: JSON.stringify(Object.fromEntries(tcl)),
-  EMBEDDED_DAEMON: JSON.stringify(daemon.output[0].code),
-};
+/** What another program runs is embedded as text, so that a user's bundle needs no file of the package. */
+async function embeddedPrograms() {
+  const tcl = readdirSync('tcl').map((file) => [
+    file.replace('.tcl', ''),
+    readFileSync(`tcl/${file}`, 'utf8'),
+  ]);
+  const daemon = await build({
+    input: 'src/protocols/kv/sessions/daemon.ts',
+    platform: 'node',
+    transform: { target: 'node20' },
+    write: false,
+    output: { codeSplitting: false, minify: true },
+  });
+  return {
+    EMBEDDED_TCL: JSON.stringify(Object.fromEntries(tcl)),
+    EMBEDDED_DAEMON: JSON.stringify(daemon.output[0].code),
+  };
+}
 
 // In place of the globals that a test's fake timers replace.
 const turns = resolve('src/helpers/turns.ts');
@@ -31,18 +42,12 @@ const inject = {
   'process.nextTick': [turns, 'nextTick'],
 };
 
-// through2 has no CommonJS form, and its readable-stream cannot load in an ES bundle. So it is built in, over Node's streams.
-const { through2: _, ...external } = dependencies;
-const through2Licence = readFileSync('node_modules/through2/LICENSE.md', 'utf8');
-const overNodeStreams = {
-  name: 'over-node-streams',
-  resolveId: (id) => (id === 'readable-stream' ? { id: 'node:stream', external: true } : null),
-};
-
-// The ES form leaves the choice of this file's form to package.json. The file says why.
-const iconvByImports = {
-  name: 'iconv-by-imports',
-  resolveId: (id) => (id === './require-iconv.js' ? { id: '#require-iconv', external: true } : null),
+const common = {
+  platform: 'node',
+  transform: { target: 'node20', define: await embeddedPrograms(), inject },
+  preserveEntrySignatures: 'strict',
+  // No module of ours is imported for its effects, so an entry point loads only what it uses.
+  treeshake: { moduleSideEffects: (id) => id.includes('node_modules') },
 };
 
 // One character beyond ASCII makes V8 decode the whole file, and keep it at twice the size.
@@ -54,71 +59,124 @@ const onlyAscii = {
   },
 };
 
-function buildForm(names, format, extension) {
+// Rolldown gives each export of a chunk a getter, which V8 cannot inline. Only a `let` needs one.
+const plainExports = {
+  name: 'plain-exports',
+  renderChunk(code) {
+    const variables = new Set(code.match(/(?<=^let )[\w$]+/gm));
+    const getter = /^Object\.defineProperty\(exports, "([\w$]+)", \{[^}]*?return ([\w$]+);\s*\}\s*\}\);/gm;
+    return code.replace(getter, (all, name, local) =>
+      variables.has(local) ? all : `exports.${name} = ${local};`,
+    );
+  },
+};
+
+// Jest has no `import()`. Rolldown's own option would also replace the one with which Zeus loads a user's ES module.
+const importByRequire = {
+  name: 'import-by-require',
+  renderChunk: (code) =>
+    code.replace(/\bimport\("([\w:/-]+)"\)/g, (_, name) => {
+      const namespace = name.startsWith('node:') ? `require("${name}")` : `({ default: require("${name}") })`;
+      return `Promise.resolve().then(() => ${namespace})`;
+    }),
+};
+
+/** One chunk for all that an import of `entry` loads, since Node is slower to find a small file than to compile it. */
+function chunkOf(entry, name) {
+  let members;
+  return {
+    debugName: name,
+    name(id, context) {
+      if (!members) {
+        members = new Set([entry]);
+        for (const member of members) {
+          for (const imported of context.getModuleInfo(member)?.importedIds ?? []) members.add(imported);
+        }
+      }
+      return id !== entry && members.has(id) ? name : null;
+    },
+  };
+}
+
+function buildForNode() {
   return build({
-    input: Object.fromEntries(names.map((name) => [name, `src/${name}.ts`])),
-    platform: 'node',
-    external: [/^node:/, ...Object.keys(external)],
-    transform: { target: 'node20', define, inject },
-    plugins: [overNodeStreams, format === 'esm' && iconvByImports, onlyAscii],
-    preserveEntrySignatures: 'strict',
-    // No module of ours is imported for its effects, so an entry point loads only the chunks that it uses.
-    treeshake: { moduleSideEffects: false },
+    ...common,
+    input: sourcesOf([...entries, ...programs]),
+    external: [/^node:/, ...Object.keys(dependencies)],
+    plugins: [
+      lazyExports(resolve('src/transforms/index.ts'), 'shared'),
+      plainExports,
+      importByRequire,
+      onlyAscii,
+    ],
     output: {
       dir: 'dist',
-      format,
-      entryFileNames: `[name].${extension}`,
-      chunkFileNames: `shared/[name].${extension}`,
+      format: 'cjs',
+      strict: true,
+      entryFileNames: '[name].cjs',
+      chunkFileNames: 'shared/[name].cjs',
       minifyInternalExports: false,
-      // Reading the text is most of what an import costs. Names and lines stay, for the sake of stack traces.
-      comments: { jsdoc: false },
-      postBanner: ({ moduleIds }) =>
-        moduleIds.some((id) => /node_modules.through2/.test(id)) ? `/*! through2\n${through2Licence}*/` : '',
-      // Jest has no `import()`.
-      dynamicImportInCjs: false,
-      codeSplitting: {
-        groups: [
-          {
-            name: 'stack',
-            test: /src[\\/](helpers[\\/]|platform.(descriptors|runtime)\.ts|channel[\\/](?!index|drivers)|channel.drivers.(socket.address|system-error)\.ts)/,
-            priority: 2,
-          },
-          // Not the drivers' files that load only when they are used.
-          {
-            name: 'built-ins',
-            test: /src[\\/](index\.ts|(transforms|channel)[\\/](?!drivers.(socket.bind|fifo.(reader|writer|polling)|file.(follow|rotation|watch))))/,
-          },
-        ],
-      },
+      // Names and lines stay, for the sake of stack traces.
+      comments: false,
+      codeSplitting: { groups: [chunkOf(resolve('src/index.ts'), 'core')] },
     },
   });
 }
 
-function buildAlone(name, format, extension) {
+/** iconv-lite is built in, because its calls of `require` would fail in an ES bundle. */
+function buildForBundlers() {
+  const builtIn = ['iconv-lite', 'safer-buffer'];
+  const licences = builtIn.map((name) => `${name}\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}`);
+  const isIconv = (id) => /iconv-lite.lib.index\.js$/.test(id);
   return build({
-    input: `src/${name}.ts`,
-    platform: 'node',
-    external: Object.keys(external),
-    // A user's bundler must still see each `require`.
-    output: { file: `dist/${name}.${extension}`, format, polyfillRequire: false },
+    ...common,
+    input: sourcesOf(entries),
+    external: [/^node:/, ...Object.keys(dependencies).filter((name) => !builtIn.includes(name))],
+    plugins: [esmExternalRequirePlugin({ external: ['buffer', 'stream', 'string_decoder'] })],
+    output: {
+      dir: 'dist/esm',
+      preserveModules: true,
+      preserveModulesRoot: 'src',
+      // npm packs no folder that is called node_modules.
+      entryFileNames: ({ name }) => `${name.replace(/.*node_modules/, 'vendor')}.js`,
+      polyfillRequire: false,
+      comments: { jsdoc: false },
+      postBanner: ({ moduleIds }) => (moduleIds.some(isIconv) ? `/*! ${licences.join('\n')}*/` : ''),
+    },
   });
 }
 
-rmSync('dist', { recursive: true, force: true });
-await Promise.all([
-  buildForm([...entries, ...programs], 'esm', 'js'),
-  buildForm(entries, 'cjs', 'cjs'),
-  buildAlone('helpers/require-iconv', 'esm', 'js'),
-  buildAlone('helpers/require-iconv', 'cjs', 'cjs'),
-]);
-// What bundlers are given must be an ES module itself.
-writeFileSync('dist/helpers/require-iconv.mjs', "export { requireIconv } from './require-iconv.cjs';\n");
+const REQUIRE =
+  "import { createRequire } from 'node:module';\nconst require = createRequire(import.meta.url);";
 
-// Both forms share one set of types, so that TypeScript takes a value from one where the other is expected.
-// They count as CommonJS, since either kind of module can import that.
+/**
+ * Two ES modules in front of an entry point. Importing CommonJS makes Node scan it, which takes 4 ms or more, so Node
+ * gets one that requires it. No bundler could follow that, and none sets the condition `node-addons`, which leads to it.
+ */
+function writeWrappers({ name, exports: names }) {
+  const file = `./${posix.basename(name)}.cjs`;
+  const declaration = `export const { ${names.join(', ')} }`;
+  writeFileSync(`dist/${name}.js`, `import entry from '${file}';\n${declaration} = entry;\n`);
+  writeFileSync(`dist/${name}.node.js`, `${REQUIRE}\n${declaration} = require('${file}');\n`);
+}
+
+/** A program exports `main`, which gets the URL that was run. */
+function writeLauncher(name) {
+  const call = `await require('./${posix.basename(name)}.cjs').main(import.meta.url);`;
+  writeFileSync(`dist/${name}.js`, `#!/usr/bin/env node\n${REQUIRE}\n${call}\n`, { mode: 0o755 });
+}
+
+/** There is one set of types, so that TypeScript takes an imported value where a required one is expected. */
+function writeTypePointers(name) {
+  const pointer = `export * from './${posix.relative(posix.dirname(name), `types/${name}.js`)}';\n`;
+  for (const extension of ['d.ts', 'node.d.ts', 'd.cts']) writeFileSync(`dist/${name}.${extension}`, pointer);
+}
+
+rmSync('dist', { recursive: true, force: true });
+const [{ output }] = await Promise.all([buildForNode(), buildForBundlers()]);
+output.filter(({ fileName }) => entries.some((name) => fileName === `${name}.cjs`)).forEach(writeWrappers);
+programs.forEach(writeLauncher);
+entries.forEach(writeTypePointers);
+// The types count as CommonJS, since either kind of module can import that.
 mkdirSync('dist/types');
 writeFileSync('dist/types/package.json', '{ "type": "commonjs" }\n');
-for (const name of entries) {
-  const pointer = `export * from './${posix.relative(posix.dirname(name), `types/${name}.js`)}';\n`;
-  for (const extension of ['d.ts', 'd.cts']) writeFileSync(`dist/${name}.${extension}`, pointer);
-}

@@ -14,13 +14,13 @@ const ALLOWED = [
     ['helpers/', 'platform/', 'channel/types.js', 'channel/errors.js', 'channel/channel.js'],
   ],
   ['channel/', ['helpers/', 'platform/']],
-  ['transforms/', SHARED],
+  ['transforms/', [...SHARED, 'iconv-lite']],
   ...readdirSync(join(root, 'src/protocols')).map((name) => [
     `protocols/${name}`,
     [...SHARED, 'transforms/', 'protocols/tcl/', 'protocols/package-file.js', 'picomatch'],
   ]),
   ['adapters/rxjs/', [...SHARED, 'rxjs']],
-  ['adapters/streams/', [...SHARED, 'through2', 'adapters/tls/start-tls.js']],
+  ['adapters/streams/', [...SHARED, 'adapters/tls/start-tls.js']],
   ['adapters/tls/', [...SHARED, 'adapters/streams/']],
   ['adapters/threads/', SHARED],
   ['trace/', [...SHARED, 'transforms/']],
@@ -76,8 +76,9 @@ test('importing chanstack loads no other package, and neither zlib nor net', asy
   const { stdout } = await runNode(`
     import { createRequire } from 'node:module';
     import 'chanstack';
+    const packages = Object.keys(createRequire(import.meta.url).cache).filter((file) => file.includes('node_modules'));
     const heavy = process.moduleLoadList.filter((name) => /^NativeModule (zlib|net|crypto|child_process)$/.test(name));
-    console.log(JSON.stringify([...Object.keys(createRequire(import.meta.url).cache), ...heavy]));`);
+    console.log(JSON.stringify([...packages, ...heavy]));`);
   expect(JSON.parse(stdout)).toEqual([]);
 });
 

@@ -1,15 +1,9 @@
-import { shareClass } from '../helpers/identity.js';
-
 /** The kinds of {@link ChannelError}. */
 export type ErrorCode =
   'CLOSED' | 'MODE' | 'UNSUPPORTED' | 'BAD_DATA' | 'TRUNCATED' | 'TOO_LARGE' | 'TIMEOUT' | 'HANDLER' | 'DEAD';
 
 /** A fault in the data or in the use of a channel. `code` says which kind, and `layer` whose it is. */
 export class ChannelError extends Error {
-  static {
-    shareClass(ChannelError, 'ChannelError');
-  }
-
   override readonly name: string = 'ChannelError';
   readonly code: ErrorCode;
   /** The layer at fault, filled in by the channel. */

@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import type { Command } from 'commander';
 import { createProgram, runProgram } from './shared/program.js';
 
@@ -14,8 +13,10 @@ const subcommands = new Map<string, Loader>([
   ['zeus', () => import('./zeus.js')],
 ]);
 
-const program = createProgram('chanstack').description('Channels with a stack of transforms');
-// Only help and usage errors need every subcommand, and start-up time is the point of `zeus run`.
-const named = subcommands.get(process.argv[2] ?? '');
-for (const load of named ? [named] : subcommands.values()) (await load()).register(program);
-await runProgram(program);
+export async function main(): Promise<void> {
+  const program = createProgram('chanstack').description('Channels with a stack of transforms');
+  // Only help and usage errors need every subcommand, and start-up time is the point of `zeus run`.
+  const named = subcommands.get(process.argv[2] ?? '');
+  for (const load of named ? [named] : subcommands.values()) (await load()).register(program);
+  await runProgram(program);
+}

@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { createProgram, log, runProgram, withExamples } from './shared/program.js';
 import { addressOf, runServer, type ServerFlags, withServerFlags } from './skill/command.js';
 
@@ -38,7 +37,9 @@ function isPythonServer(word: string, index: number, words: string[]): boolean {
   return word.endsWith('.py') && (index === 0 || words[index - 2] === '--path');
 }
 
-const words = process.argv.splice(2).filter((...each) => !isPythonServer(...each));
-// The protocol page spells -notify so.
-process.argv.push(...words.map((word) => (word === '-notify' ? '--notify' : word)));
-await runProgram(program);
+export async function main(): Promise<void> {
+  const words = process.argv.splice(2).filter((...each) => !isPythonServer(...each));
+  // The protocol page spells -notify so.
+  process.argv.push(...words.map((word) => (word === '-notify' ? '--notify' : word)));
+  await runProgram(program);
+}

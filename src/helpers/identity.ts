@@ -1,5 +1,5 @@
 // Recognises values where a plain `instanceof` does not. Jest runs a program in a realm of its own, whose Error, Map
-// and Uint8Array are not Node's. And a program may hold two copies of this package: the ES and the CommonJS form.
+// and Uint8Array are not Node's.
 import { Buffer } from 'node:buffer';
 
 const typedArrayName = Object.getOwnPropertyDescriptor(
@@ -28,18 +28,4 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   if (typeof value !== 'object' || value === null) return false;
   const prototype = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;
-}
-
-/** Makes `instanceof` hold for the class of this name in every copy of the package. */
-export function shareClass(shared: abstract new (...args: never[]) => object, name: string): void {
-  const mark = Symbol.for(`chanstack.${name}`);
-  const isOwnInstance = Function.prototype[Symbol.hasInstance];
-  Object.defineProperty(shared.prototype, mark, { value: true });
-  Object.defineProperty(shared, Symbol.hasInstance, {
-    value(this: unknown, value: unknown): boolean {
-      // A subclass inherits this method, but must not claim all that has the mark.
-      if (this !== shared) return isOwnInstance.call(this, value);
-      return typeof value === 'object' && value !== null && mark in value;
-    },
-  });
 }

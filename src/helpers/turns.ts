@@ -1,7 +1,17 @@
-// The ways to wait for a turn, taken at load, so that a test's fake timers cannot hold data up.
-// The build puts these in place of the globals throughout the package. Timers stay as they are, so a test can run the clock.
-export const { setImmediate, queueMicrotask } = globalThis;
-export const { nextTick } = process;
+// The ways to wait for a turn. Use these in place of the globals, or a test's fake timers will hold data up.
+// Timeouts keep to the globals, so that a test can run the clock.
+import { runInThisContext } from 'node:vm';
+
+// Under Jest, `globalThis` is a sandbox, whose timers may be fake already.
+const realGlobals: typeof globalThis = runInThisContext('globalThis');
+
+export const { setImmediate, queueMicrotask } = realGlobals;
+export const { nextTick } = realGlobals.process;
 
 /** For looking again at what the system does not announce. That is no timeout, so it keeps to the real clock. */
-export const { setTimeout: setPollTimer, clearTimeout: clearPollTimer } = globalThis;
+export const { setTimeout: setPollTimer, clearTimeout: clearPollTimer } = realGlobals;
+
+/** Resolves once the event loop has looked for input and output. */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}

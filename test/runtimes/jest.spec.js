@@ -1,5 +1,8 @@
+// The package is loaded under fake timers, as it is where Jest's configuration turns them on.
+jest.useFakeTimers();
 const { checks } = require('./program.cjs');
 const { entries, node } = require('./requires.cjs');
+jest.useRealTimers();
 
 for (const [name, check] of Object.entries(checks(entries, node))) test(name, check, 60_000);
 

@@ -54,7 +54,7 @@ async function expectReport(folder, commandLine, refused = /^$/) {
   expect(stderr).toBe('');
 }
 
-test.each(['main.mjs', 'main.cjs', 'mixed.mjs'])(
+test.each(['main.mjs', 'main.cjs'])(
   'Node runs %s',
   (main) => expectReport(project(), [process.execPath, main]),
   LONG_MS,

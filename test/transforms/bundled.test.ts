@@ -1,10 +1,11 @@
-// What loads lazily must also load where there is no node_modules.
+// A user's bundle holds only what the program uses, and runs where there is no node_modules.
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { buildSync } from 'esbuild';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { root, scratchFolder } from '../support/files.js';
 
-const contents = `
+const withCodePages = `
   import { brotli, checksum, encoding, gzip, openMemory } from 'chanstack';
   async function main() {
     const channel = openMemory();
@@ -23,21 +24,35 @@ const contents = `
   }
   main();`;
 
-test.each([
-  ['esm', 'mjs'],
-  ['cjs', 'cjs'],
-])('zlib, crypto and the code pages work in an esbuild bundle (%s)', (format, extension) => {
+const withGzipAndLines = `
+  import { gzipSync } from 'node:zlib';
+  import { gzip, lines, openMemory } from 'chanstack';
+  async function main() {
+    const channel = openMemory(gzipSync('one\\ntwo\\n'));
+    await channel.push(gzip());
+    for await (const line of await channel.push(lines())) console.log(line);
+  }
+  main();`;
+
+function bundleAndRun(contents, format) {
   const cwd = scratchFolder();
-  const outfile = `${cwd}/program.${extension}`;
-  buildSync({
-    stdin: { contents, resolveDir: root },
-    bundle: true,
-    platform: 'node',
-    format,
-    outfile,
-    logLevel: 'error',
+  const outfile = `${cwd}/program.${format === 'esm' ? 'mjs' : 'cjs'}`;
+  const stdin = { contents, resolveDir: root };
+  buildSync({ stdin, bundle: true, minify: true, platform: 'node', format, outfile, logLevel: 'error' });
+  const output = execFileSync(process.execPath, [outfile], { cwd, encoding: 'utf8' });
+  return { output, code: readFileSync(outfile, 'latin1') };
+}
+
+describe.each(['esm', 'cjs'])('a minified bundle in the format %s', (format) => {
+  test('has zlib, crypto and the code pages, with their licence', () => {
+    const { output, code } = bundleAndRun(withCodePages, format);
+    expect(output).toBe('日本 false\nRangeError\n');
+    expect(code.includes('Alexander Shtuchkin')).toBe(true);
   });
-  expect(execFileSync(process.execPath, [outfile], { cwd, encoding: 'utf8' })).toBe(
-    '日本 false\nRangeError\n',
-  );
+
+  test('of gzip and lines is under 100 KB', () => {
+    const { output, code } = bundleAndRun(withGzipAndLines, format);
+    expect(output).toBe('one\ntwo\n');
+    expect(code.length).toBeLessThan(100_000);
+  });
 });

@@ -1,23 +1,22 @@
-import type { Duplex } from 'node:stream';
-import { transform as through2 } from 'through2';
+import { type Duplex, Transform as TransformStream } from 'node:stream';
 import { type Channel, createChannel, type Transform } from '../../channel/index.js';
 import { deferred, ignore } from '../../helpers/waiting.js';
 import { failAfterBuffered } from './late-failure.js';
 import { release } from './release.js';
 
-/** One direction of a transform as a through2 stream. */
+/** One direction of a transform as a Node transform stream. */
 export function toTransformStream(transform: Transform, direction: 'read' | 'write'): Duplex {
   if (direction !== 'read' && direction !== 'write') {
     throw new TypeError(`direction must be 'read' or 'write', not ${String(direction)}`);
   }
   const inlet = new Inlet();
-  const stream: Duplex = through2(
-    (chunk: Buffer, _encoding: string, done: () => void): void => inlet.offer(chunk, done),
-    (done: () => void): void => {
+  const stream: Duplex = new TransformStream({
+    transform: (chunk: Buffer, _encoding, done): void => inlet.offer(chunk, done),
+    flush(done): void {
       inlet.end();
       void pumped.then((whole) => whole && !stream.destroyed && done());
     },
-  );
+  });
 
   // Real channels on both sides give the transform exactly the calls that it gets anywhere else.
   const source = createChannel(inlet);

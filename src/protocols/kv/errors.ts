@@ -1,12 +1,7 @@
 import { ChannelError } from '../../channel/index.js';
-import { shareClass } from '../../helpers/identity.js';
 
 /** The tool has gone, or did not exit cleanly. Its code is `CLOSED`. */
 export class ToolExitError extends ChannelError {
-  static {
-    shareClass(ToolExitError, 'ToolExitError');
-  }
-
   override readonly name: string = 'ToolExitError';
   /** The exit status. Null after a signal, or if the connection was lost while the process lived on. */
   readonly status: number | null;

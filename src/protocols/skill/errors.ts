@@ -1,16 +1,11 @@
 import type { ChannelError } from '../../channel/index.js';
 import { hasCode } from '../../helpers/errors.js';
-import { shareClass } from '../../helpers/identity.js';
 
 /** Why there is no value: the answer was a failure, the server's timeout passed, or it is `unbound`. */
 export type SkillErrorCode = 'FAILURE' | 'TIMEOUT' | 'UNBOUND';
 
 /** SKILL gave no value. A lost server is a ChannelError with the code `CLOSED`. */
 export class SkillError extends Error {
-  static {
-    shareClass(SkillError, 'SkillError');
-  }
-
   override readonly name: string = 'SkillError';
   readonly code: SkillErrorCode;
 

@@ -1,6 +1,5 @@
 import { ChannelError } from '../../channel/index.js';
 import { hasCode } from '../../helpers/errors.js';
-import { shareClass } from '../../helpers/identity.js';
 import { checkInteger } from '../../helpers/options.js';
 import { isPlainName, spellName } from './code/names.js';
 import { encode, encodeCall, type SkillArgument, SkillTerm } from './code/values.js';
@@ -8,10 +7,6 @@ import { assignment, type Evaluate, SkillExpression, SkillGlobal } from './expre
 
 /** A value that SKILL keeps in a global variable for us. Only the methods that return a promise send anything. */
 abstract class Remote extends SkillTerm implements AsyncDisposable {
-  static {
-    shareClass(Remote, 'SkillRemote');
-  }
-
   readonly #evaluate: Evaluate;
   readonly #checkConnection: (() => void) | undefined;
   #released = false;
@@ -79,10 +74,6 @@ abstract class Remote extends SkillTerm implements AsyncDisposable {
 
 /** An object that stays in SKILL, such as a cell view, a port or a function. */
 export class RemoteObject extends Remote {
-  static {
-    shareClass(RemoteObject, 'RemoteObject');
-  }
-
   /** Fetches `object->attribute`. */
   async get<T = unknown>(attribute: string): Promise<T> {
     return this.lazy.attribute(attribute).get();
@@ -111,10 +102,6 @@ export class RemoteObject extends Remote {
 
 /** A table that stays in SKILL. `for await` gives its keys with their values. */
 export class RemoteTable extends Remote implements AsyncIterable<[unknown, unknown]> {
-  static {
-    shareClass(RemoteTable, 'RemoteTable');
-  }
-
   /** Undefined for a missing key, unless the table has a default. */
   get<T = unknown>(key: SkillArgument): Promise<T | undefined> {
     return this.apply<T>('arrayref', this, key).catch(unboundAsUndefined);
@@ -162,10 +149,6 @@ export class RemoteTable extends Remote implements AsyncIterable<[unknown, unkno
 
 /** Forms and structures are vectors too, so it also has attributes. */
 export class RemoteVector extends RemoteObject implements AsyncIterable<unknown> {
-  static {
-    shareClass(RemoteVector, 'RemoteVector');
-  }
-
   /** Undefined for a slot that was never set. */
   override get<T = unknown>(index: number): Promise<T | undefined>;
   /** Fetches `vector->attribute`. */

@@ -1,4 +1,4 @@
-import { isMap, isPlainObject, isUint8Array, shareClass } from '../../helpers/identity.js';
+import { isMap, isPlainObject, isUint8Array } from '../../helpers/identity.js';
 import { escapeText, quoteElement } from './quote.js';
 import { TclValue } from './value.js';
 
@@ -15,11 +15,7 @@ export type TclArgument =
   | { readonly [key: string]: TclArgument };
 
 /** A script that the `tcl` template leaves unquoted. `code` makes one. */
-export class TclCode extends TclValue {
-  static {
-    shareClass(TclCode, 'TclCode');
-  }
-}
+export class TclCode extends TclValue {}
 
 /** A number that is a double in Tcl even if it is whole. `float` makes one. */
 export class TclFloat extends TclValue {

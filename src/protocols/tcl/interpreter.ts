@@ -1,5 +1,4 @@
 import type { WaitOptions } from '../../channel/index.js';
-import { shareClass } from '../../helpers/identity.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import type { TclArgument } from './format.js';
 import type { TclValue } from './value.js';
@@ -28,10 +27,6 @@ export interface TclErrorDetails {
 
 /** The script ended with a code other than ok or return. A lost peer is a ChannelError with the code `CLOSED`. */
 export class TclError extends Error {
-  static {
-    shareClass(TclError, 'TclError');
-  }
-
   override readonly name: string = 'TclError';
   /** Tcl's `errorCode`, such as `['ARITH', 'DIVZERO', 'divide by zero']`; by default `['NONE']`. */
   readonly errorCode: readonly string[];

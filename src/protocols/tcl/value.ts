@@ -1,6 +1,5 @@
 import { ChannelError } from '../../channel/index.js';
 import { excerpt } from '../../helpers/errors.js';
-import { shareClass } from '../../helpers/identity.js';
 import { parseDict, parseList, trim } from './parse.js';
 
 const INTEGER =
@@ -17,10 +16,6 @@ const FALSE = /^(?:f|fa|fal|fals|false|n|no|of|off)$/i;
 
 /** A Tcl value: text that can be read as several kinds. A kind that it is not throws `BAD_DATA`. */
 export class TclValue {
-  static {
-    shareClass(TclValue, 'TclValue');
-  }
-
   /** The value as Tcl prints it. */
   readonly text: string;
   #dict: Map<string, string> | undefined;

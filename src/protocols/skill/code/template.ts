@@ -1,14 +1,9 @@
 import { ChannelError } from '../../../channel/index.js';
-import { shareClass } from '../../../helpers/identity.js';
 import { asOperand } from './shape.js';
 import { checkSource, SLOT, toExpression } from './source.js';
 import { encode, type SkillArgument, SkillTerm } from './values.js';
 
 class Code extends SkillTerm {
-  static {
-    shareClass(Code, 'SkillCode');
-  }
-
   constructor(readonly text: string) {
     super();
   }

@@ -1,5 +1,5 @@
 import { ChannelError } from '../../../channel/index.js';
-import { isPlainObject, shareClass } from '../../../helpers/identity.js';
+import { isPlainObject } from '../../../helpers/identity.js';
 import { isPlainName, nameOf, spellName } from './names.js';
 
 /** The deepest nesting of lists and property lists, either way. */
@@ -18,20 +18,12 @@ export type SkillArgument =
 
 /** Something that JavaScript has no value for, and that knows its own SKILL text. */
 export abstract class SkillTerm {
-  static {
-    shareClass(SkillTerm, 'SkillTerm');
-  }
-
   /** The code that stands for it in a question. */
   abstract toSkill(): string;
 }
 
 /** SKILL's `'name`. `symbol` makes one. */
 export class SkillSymbol extends SkillTerm {
-  static {
-    shareClass(SkillSymbol, 'SkillSymbol');
-  }
-
   constructor(readonly name: string) {
     super();
   }
@@ -44,10 +36,6 @@ export class SkillSymbol extends SkillTerm {
 
 /** SKILL's `?name`. `key` makes one. */
 export class SkillKey extends SkillTerm {
-  static {
-    shareClass(SkillKey, 'SkillKey');
-  }
-
   constructor(readonly name: string) {
     super();
   }
@@ -59,10 +47,6 @@ export class SkillKey extends SkillTerm {
 
 /** A number that is a float in SKILL even if it is whole. `float` makes one. */
 export class SkillFloat extends SkillTerm {
-  static {
-    shareClass(SkillFloat, 'SkillFloat');
-  }
-
   constructor(readonly value: number) {
     super();
   }
@@ -77,10 +61,6 @@ export class SkillFloat extends SkillTerm {
 }
 
 class Keywords extends SkillTerm {
-  static {
-    shareClass(Keywords, 'SkillKeywords');
-  }
-
   constructor(readonly values: Readonly<Record<string, unknown>>) {
     super();
   }

@@ -1,7 +1,8 @@
 // ISO-2022-JP, after section 12.2 of the Encoding Standard. Escape sequences switch between sets of characters.
 // iconv-lite lacks it and TextDecoder can neither write it nor say where a fault is, so only the table is borrowed.
+
+import iconv from 'iconv-lite';
 import { EMPTY } from '../../../helpers/bytes.js';
-import { load } from '../../../helpers/lazy.js';
 import type { Charset, Decoded, Encoded } from './charset.js';
 import { twinOf } from './multi-byte.js';
 
@@ -27,7 +28,6 @@ let tables: { readonly characters: Uint16Array; readonly pairs: Uint16Array } | 
 /** JIS X 0208 both ways, by pairs of bytes. EUC-JP has the same pairs with their high bits set. */
 function kanji(): NonNullable<typeof tables> {
   if (tables) return tables;
-  const iconv = load('iconv-lite');
   tables = { characters: new Uint16Array(0x8000), pairs: new Uint16Array(0x10000) };
   for (let pair = 0x7e7e; pair >= 0x2121; pair--) {
     if (!isGraphic(pair & 0xff)) continue;

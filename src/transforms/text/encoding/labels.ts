@@ -1,6 +1,7 @@
 // From a label to its charset. The labels are iconv-lite's, and those of the WHATWG Encoding Standard that it lacks.
+
+import iconv from 'iconv-lite';
 import { EMPTY } from '../../../helpers/bytes.js';
-import { load } from '../../../helpers/lazy.js';
 import type { Charset } from './charset.js';
 import { Iso2022Jp } from './iso-2022-jp.js';
 import { multiByte } from './multi-byte.js';
@@ -61,7 +62,6 @@ function codePage(key: string): Maker | undefined {
   if (key === 'xuserdefined') {
     return singleByte(String.fromCharCode(...EVERY_BYTE.map((byte) => (byte < 0x80 ? byte : 0xf700 + byte))));
   }
-  const iconv = load('iconv-lite');
   if (key === 'xmaccyrillic') {
     // iconv-lite's table is from before the euro.
     return singleByte(`${iconv.decode(Buffer.from(EVERY_BYTE.slice(0, -1)), 'macukraine')}€`);

@@ -1,5 +1,5 @@
 /// <reference lib="es2024.string" />
-import { load } from '../../../helpers/lazy.js';
+import iconv from 'iconv-lite';
 import type { Charset, Decoded, Encoded } from './charset.js';
 
 /** What iconv-lite makes of bad input. */
@@ -26,7 +26,6 @@ export function twinOf(character: string): string {
 
 /** An East Asian code page. iconv-lite replaces what it cannot convert; this makes it strict. */
 export function multiByte(name: string, key: string): Charset {
-  const iconv = load('iconv-lite');
   const waveDash = WAVE_DASHES[iconv.encode('日本', key).toString('hex')];
   const isGb18030 = iconv.encode('\ufffd', key).equals(REAL_REPLACEMENT);
 
