@@ -10,7 +10,11 @@ export function writeWhole(fd: number, data: Uint8Array, position: number | null
 
 /** Whether stdin or stdout is a file or a device. Of a pipe, a terminal or a connection, Node makes a socket. */
 export function isOverFile(stream: { fd?: number }): boolean {
-  return typeof stream.fd === 'number' && !('setNoDelay' in stream);
+  if (typeof stream.fd !== 'number' || 'setNoDelay' in stream) return false;
+  if (OTHER_RUNTIME !== 'Bun') return true;
+  // Bun makes no socket of a pipe, and a plain write to a full one fails with EAGAIN.
+  const stats = fs().fstatSync(stream.fd);
+  return !stats.isFIFO() && !stats.isSocket();
 }
 
 /** Bun and Deno imitate Node's sockets, but cannot be relied on to make one of a descriptor, or to tell its own. */

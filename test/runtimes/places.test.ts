@@ -155,7 +155,8 @@ for (const [name, refused, program, ...args] of [
 
   testWithRuntimes(`${name} passes a flood from stdin to stdout`, async () => {
     const flood = node.childProcess.execFileSync('seq', ['100000']).toString('hex');
-    const running = run(project(), [...command, 'stdio.mjs']);
+    // The reader starts late, so that the pipe fills.
+    const running = run(project(), ['sh', '-c', '"$@" | (sleep 1; cat)', 'sh', ...command, 'stdio.mjs']);
     running.child.stdin.end(flood);
     expect((await running).stdout === flood).toBe(true);
   });
