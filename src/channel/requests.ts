@@ -123,7 +123,7 @@ class RequestMatcher<In, Out> implements Requests<In, Out> {
   async #receiveAll(): Promise<void> {
     // A message may be there already, and `onMessage` may use what `requests` is about to return.
     await Promise.resolve();
-    await this.#messages.forEach((message) => this.#receive(message), { signal: this.#stopped.signal });
+    await this.#messages.forEach(this.#receive.bind(this), { signal: this.#stopped.signal });
     throw new ChannelError('CLOSED', 'the input has ended, so no reply can come');
   }
 
@@ -132,7 +132,7 @@ class RequestMatcher<In, Out> implements Requests<In, Out> {
     this.#dropUnsentTurns();
     const id = replyId ? replyId(message) : this.#turns.shift();
     const reply = this.#take(id);
-    if (reply) return reply.resolve(message);
+    if (reply) return void reply.resolve(message);
     const isLateReply = replyId ? this.#abortedIds.delete(id) : id !== undefined;
     const handled = isLateReply ? undefined : onMessage?.(message);
     if (isPromise(handled)) handled.then(undefined, this.#stop);
