@@ -84,7 +84,7 @@ test('importing chanstack loads no other package, and neither zlib nor net', asy
 
 test('every export is named in the manual', async () => {
   const manual = readdirSync(join(root, 'docs'), { recursive: true })
-    .filter((page) => page.endsWith('.md'))
+    .filter((page) => page.endsWith('.md') && !page.includes('/api/'))
     .map((page) => readFileSync(join(root, 'docs', page), 'utf8'))
     .join();
   const { exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
