@@ -148,3 +148,35 @@ test("two writers' short lines are never torn", async () => {
   await Promise.all(written);
   expect(counts).toEqual({ [texts[0]]: 10_000, [texts[1]]: 10_000 });
 });
+
+test('with waitForReader, a late reader sees the end of a channel that was never written to', async () => {
+  const [write] = fifos(1);
+  const closed = (await openFifo({ write, waitForReader: true })).close();
+  expect(await stateOf(closed)).toBe('pending');
+  expect(await once(shell('cat "$1"', write), 'exit')).toEqual([0, null]);
+  await closed;
+});
+
+test('where the platform says macOS, FIFOs are polled, and their ends are seen', async () => {
+  const { stdout, stderr } = await runNode(`
+    import net from 'node:net';
+    const { stdout } = process;
+    Object.defineProperty(process, 'platform', { value: 'darwin' });
+    net.Socket = function () { throw new Error('kqueue would miss the end'); };
+    const { openFifo } = await import('chanstack');
+    const [path] = ${JSON.stringify(fifos(1))};
+    const reader = await openFifo({ read: path, reopen: true });
+    for (const size of [5, 1_000_000, 0]) {
+      // A writer that says nothing is seen only if a poll finds it there, so that one comes before the read.
+      const early = size > 0 && reader.readAll();
+      const writer = await openFifo({ write: path });
+      const all = early || reader.readAll();
+      await writer.write(Buffer.alloc(size));
+      await writer.close();
+      stdout.write((await all).length + ' ');
+    }
+    const waiting = reader.read().catch((error) => error.code);
+    await reader.close();
+    stdout.write(await waiting);`);
+  expect([stdout, stderr]).toEqual(['5 1000000 0 CLOSED', '']);
+});

@@ -1,12 +1,15 @@
 import { execFileSync } from 'node:child_process';
 import {
   appendFileSync,
+  closeSync,
+  openSync,
   readdirSync,
   renameSync,
   rmSync,
   statSync,
   symlinkSync,
   writeFileSync,
+  writeSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -226,3 +229,48 @@ async function opened(path) {
   while (!readdirSync('/dev/fd').some((fd) => isIt(statSync(`/dev/fd/${fd}`, { throwIfNoEntry: false }))))
     await turn();
 }
+
+test.each([
+  ['rotated', (path) => renameSync(path, `${path}.1`)],
+  ['truncated', () => {}],
+])('terminator ends a line that was cut when the file was %s, and no other', async (_, rotate) => {
+  const path = fileWith('one\n{"n":2,"te');
+  await using channel = await openFile(path, 'r', { follow: true, terminator: '\n' });
+  const next = (text) =>
+    lineAfter(channel, () => {
+      rotate(path);
+      writeFileSync(path, text);
+    });
+  expect(await channel.readLine()).toBe('one');
+  expect([await next('three\n'), await channel.readLine()]).toEqual(['{"n":2,"te', 'three']);
+  expect(await next('four\n')).toBe('four');
+  await expect(openFile(path, 'r', { terminator: '\n' })).rejects.toThrow(/needs the option follow/);
+});
+
+test.each([
+  ['has kept up', 0, '\0\0\0\x01a'],
+  ['is 72 MB behind', 72_000_000, 'after\n'],
+])(
+  "the hole that a truncation leaves before a writer's position is passed over by a reader that %s",
+  async (_, behind, text) => {
+    const path = fileWith('the first line\n');
+    await using channel = await follow(path);
+    await channel.readLine();
+    const writer = openSync(path, 'w');
+    writeSync(writer, text, 15 + behind);
+    closeSync(writer);
+    expect(String(await channel.read())).toBe(text);
+  },
+);
+
+test('NULs that start the new data are no hole, and an old hole is one only in text', async () => {
+  const path = fileWith('a line that is longer than the NULs\n');
+  await using channel = await follow(path);
+  await channel.readLine();
+  const padded = `${'\0'.repeat(20)}data\n`;
+  writeFileSync(path, padded);
+  await using asBytes = await follow(path);
+  await using asText = await openFile(path, 'r', { follow: true, terminator: '\n' });
+  const read = await Promise.all([channel, asBytes, asText].map((each) => each.read()));
+  expect(read.map(String)).toEqual([padded, padded, 'data\n']);
+});

@@ -286,3 +286,16 @@ describe('stdio', () => {
     expect(gunzipSync(Buffer.concat(await child.stdout.toArray())).length).toBe(2_000_000);
   });
 });
+
+testWith('python3')('a terminal that a session leader opens does not become its controlling terminal', () => {
+  const source = `
+    import { openSync } from 'node:fs';
+    import { openFile } from 'chanstack';
+    for (const flags of ['r', 'r+', 'w', 2]) await openFile(process.argv[1], flags).catch(() => {});
+    try { openSync('/dev/tty'); } catch (error) { console.log(error.code); }`;
+  const script = `import os, subprocess, sys
+master, slave = os.openpty()
+subprocess.run(sys.argv[1:] + [os.ttyname(slave)], start_new_session=True)`;
+  const args = ['-c', script, process.execPath, '--input-type=module', '-e', source];
+  expect(execFileSync('python3', args, { cwd: root, encoding: 'utf8' })).toBe('ENXIO\n');
+});

@@ -38,5 +38,9 @@ export function grown(size: number): number {
 /** The bytes that a read has put into `buffer`. A few are copied out, so that they do not pin it all. */
 export function filledPart(buffer: Buffer, count: number): Buffer {
   const part = buffer.subarray(0, count);
-  return count < buffer.length / 2 ? Buffer.from(part) : part;
+  if (count >= buffer.length / 2) return part;
+  // Not from Node's pool, which is as large as a chunk in Node 26.
+  const copy = Buffer.allocUnsafeSlow(count);
+  copy.set(part);
+  return copy;
 }

@@ -10,13 +10,14 @@ const LOCAL_FILE_SYSTEMS = [0xef53, 0x58465342, 0x9123683e, 0x2fc12fc1, 0xf2f520
 const SLICE_MS = 4;
 /** A write that takes this long has waited for the disk, and so will those that follow for a while. */
 const SLOW_MS = 20;
-const RESPITE_MS = 1000;
+const BACK_OFF_MS = 1000;
 
 export async function isOnLocalDisk(path: string): Promise<boolean> {
+  if (process.platform !== 'linux') return false;
   const system = await fs()
     .promises.statfs(path)
     .catch(() => undefined);
-  return process.platform === 'linux' && LOCAL_FILE_SYSTEMS.includes(system?.type as number);
+  return LOCAL_FILE_SYSTEMS.includes(system?.type as number);
 }
 
 /** Chooses for each write between the two ways to make it. */
@@ -34,6 +35,6 @@ export class DirectWrites {
     direct();
     const took = performance.now() - start;
     this.#spent += took;
-    if (took > SLOW_MS) this.#resumeAt = start + took + RESPITE_MS;
+    if (took > SLOW_MS) this.#resumeAt = start + took + BACK_OFF_MS;
   }
 }

@@ -1,32 +1,44 @@
 import type { FileHandle } from 'node:fs/promises';
+import { copyOf } from '../../../helpers/bytes.js';
 import { fs, load } from '../../../helpers/lazy.js';
 import { warnOfUnknown } from '../../../helpers/options.js';
 import { ignore } from '../../../helpers/waiting.js';
 import { channelOver } from '../../channel.js';
 import { ChannelError } from '../../errors.js';
-import type { Channel, Driver } from '../../types.js';
+import type { Bytes, Channel, Driver } from '../../types.js';
 import { openFifo } from '../fifo/fifo.js';
 import { DirectWrites, isOnLocalDisk } from './direct-writes.js';
 import { OpenFile } from './driver.js';
-import { type Access, accessOf } from './flags.js';
+import { type Access, accessOf, deviceFlags } from './flags.js';
 import { followFile } from './follow.js';
 
 /** The options of `openFile`. */
 export interface FileOptions {
   /** Waits at the end of the file for more, and goes on through truncation and rotation, as `tail -F` does. */
   follow?: boolean | undefined;
+  /** With `follow`: is added where a file is rotated or truncated in the middle of a line. Usually `'\n'`. */
+  terminator?: Bytes | undefined;
 }
 
-/** Opens a file with the flags of `fs.open`. A regular file is seekable, and a FIFO opens as by `openFifo`. */
+/**
+ * Opens a file with the flags of `fs.open`. A regular file is seekable, and a FIFO opens as by `openFifo`.
+ *
+ * @example
+ * await using file = await openFile('app.log.gz');
+ * await file.push(gzip());
+ * console.log(await file.readLine());
+ */
 export async function openFile(
   path: string,
   flags: string | number = 'r',
   options?: FileOptions,
 ): Promise<Channel> {
-  warnOfUnknown('openFile', options, ['follow']);
+  warnOfUnknown('openFile', options, ['follow', 'terminator'] satisfies (keyof FileOptions)[]);
   const access = accessOf(flags);
   const follow = options?.follow;
   if (follow && access.writable) throw new TypeError(`follow is for reading only, so use the flags 'r'`);
+  const terminator = copyOf(options?.terminator ?? '');
+  if (terminator.length > 0 && !follow) throw new TypeError('terminator needs the option follow');
   const { promises } = fs();
   const found = await promises.stat(path).catch(() => undefined);
   if (follow && found && !found.isFile()) {
@@ -36,9 +48,9 @@ export async function openFile(
   if (found?.isFIFO() && !access.exclusive) {
     return openFifo({ read: access.readable ? path : undefined, write: access.writable ? path : undefined });
   }
-  const handle = await promises.open(path, flags);
+  const handle = await promises.open(path, found?.isCharacterDevice() ? deviceFlags(flags) : flags);
   try {
-    if (follow) return followFile(path, handle);
+    if (follow) return followFile(path, handle, terminator);
     return channelOver(await driverOf(path, handle, access), handle);
   } catch (error) {
     await handle.close().catch(ignore);

@@ -33,3 +33,13 @@ export function accessOf(flags: string | number): Access {
     synchronous: has(O_SYNC | O_DSYNC),
   };
 }
+
+/** Adds O_NOCTTY, or a terminal could become this process's own, and its hang-up would kill us. */
+export function deviceFlags(flags: string | number): string | number {
+  const { O_RDONLY, O_WRONLY, O_RDWR, O_SYNC, O_NOCTTY } = fs().constants;
+  if (typeof flags === 'number') return flags | O_NOCTTY;
+  const { readable, writable, exclusive, synchronous } = accessOf(flags);
+  // Node refuses these, with its own error.
+  if (exclusive || !/^[rwas]{1,2}\+?$/.test(flags)) return flags;
+  return (writable ? (readable ? O_RDWR : O_WRONLY) : O_RDONLY) | (synchronous ? O_SYNC : 0) | O_NOCTTY;
+}

@@ -9,18 +9,19 @@ import type { Channel, Driver, Origin } from '../../types.js';
 import { naming } from '../system-error.js';
 import { ChunkSize } from './chunk-size.js';
 import { seekTarget } from './driver.js';
+import { dataStart, MIN_HOLE } from './holes.js';
 import { readChunk } from './read-ahead.js';
 import { Rotation } from './rotation.js';
 import { FileWatch } from './watch.js';
 
-/** So many bytes are read a second time. A file that was emptied and has grown again differs in them. */
+/** This many bytes are read a second time. A file that was emptied and has grown again differs in them. */
 const OVERLAP = 1024;
-/** A seek or tell gets its turn only during a wait, so that is cut short but not left out. */
+/** A seek or tell can overtake only a read that is waiting, so the wait is shortened and not skipped. */
 const HURRIED_WAIT_MS = 1;
 
 /** A channel that follows `path`, which `handle` has open. */
-export function followFile(path: string, handle: FileHandle): Channel {
-  const file = new FollowedFile(path, handle);
+export function followFile(path: string, handle: FileHandle, terminator: Buffer): Channel {
+  const file = new FollowedFile(path, handle, terminator);
   const channel = channelOver(file, handle);
   const { seek, tell } = channel;
   // The channel lets a pending read of its driver finish before it moves, so the driver must hear of the move first.
@@ -39,6 +40,7 @@ export function followFile(path: string, handle: FileHandle): Channel {
  */
 class FollowedFile implements Driver {
   readonly #path: string;
+  readonly #terminator: Buffer;
   readonly #files: Rotation;
   readonly #watch: FileWatch;
   readonly #sizes = new ChunkSize();
@@ -46,13 +48,17 @@ class FollowedFile implements Driver {
   #position = 0;
   /** The bytes just before the position. */
   #overlap = EMPTY;
+  /** At the start of a file, how many NULs there would be a hole. Zero if none is expected. */
+  #minHole = 0;
   #movesDue = 0;
 
-  constructor(path: string, handle: FileHandle) {
+  constructor(path: string, handle: FileHandle, terminator: Buffer) {
     // The working folder may change, and `fs` takes a URL too.
     this.#path = typeof path === 'string' ? resolve(path) : fs().realpathSync(path);
     this.#files = new Rotation(this.#path, handle);
     this.#watch = new FileWatch(this.#path, () => void this.#files.look().catch(ignore));
+    this.#terminator = terminator;
+    this.#startOver(0);
   }
 
   get waitsForPeer(): boolean {
@@ -105,22 +111,26 @@ class FollowedFile implements Driver {
       this.#become('waiting');
       return EMPTY;
     }
-    // The writer's last words there may have come since the read above.
+    // The writer may have added to the old file since the read above.
     const rest = await this.#readCurrent();
     if (rest.length > 0 || this.#state === 'closed') return rest;
     this.#watch.renew();
     await this.#files.advance();
-    this.#moveTo(0, EMPTY);
-    return EMPTY;
+    return this.#startOver(0);
   }
 
   async #readCurrent(): Promise<Buffer> {
+    if (this.#minHole > 0) {
+      const start = await dataStart(this.#files.current, this.#minHole);
+      if (start === undefined) return EMPTY;
+      this.#moveTo(start, EMPTY);
+    }
     const seen = this.#overlap;
     const size = seen.length + this.#sizes.next();
     const bytes = await readChunk(this.#files.current, size, this.#position - seen.length);
     if (!seen.equals(bytes.subarray(0, seen.length))) {
-      this.#moveTo(0, EMPTY);
-      return this.#readCurrent();
+      const terminator = this.#startOver(this.#position);
+      return terminator.length > 0 ? terminator : this.#readCurrent();
     }
     const chunk = bytes.subarray(seen.length);
     this.#sizes.got(chunk.length);
@@ -128,7 +138,20 @@ class FollowedFile implements Driver {
     return chunk;
   }
 
+  /** Goes to the start of a file that was truncated from `oldSize`, or is new. Returns what the last line lacks. */
+  #startOver(oldSize: number): Buffer {
+    const terminator = this.#terminator;
+    const isText = terminator.length > 0;
+    const endsMidLine =
+      this.#overlap.length > 0 && !this.#overlap.subarray(-terminator.length).equals(terminator);
+    this.#moveTo(0, EMPTY);
+    if (oldSize >= MIN_HOLE) this.#minHole = oldSize;
+    else if (isText) this.#minHole = MIN_HOLE;
+    return isText && endsMidLine ? Buffer.from(terminator) : EMPTY;
+  }
+
   #moveTo(position: number, overlap: Buffer): void {
+    this.#minHole = 0;
     this.#position = position;
     this.#overlap = overlap;
   }

@@ -68,5 +68,7 @@ export class Rotation {
 }
 
 function unlessMissing(error: unknown): undefined {
+  // Windows keeps the name of a removed file while it is open, but refuses access to it.
+  if (process.platform === 'win32' && hasCode(error, 'EPERM')) return;
   if (!['ENOENT', 'ENOTDIR', 'ESTALE'].some((code) => hasCode(error, code))) throw error;
 }
