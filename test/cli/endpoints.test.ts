@@ -4,8 +4,9 @@ import { once } from 'node:events';
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { connect } from 'chanstack';
+import { connect, listen } from 'chanstack';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { gate } from '../channel/support.js';
 import { root, scratchFolder } from '../support/files.js';
 import { shell, start } from './support.js';
 
@@ -28,6 +29,12 @@ test.each([
     ? [
         ['chanstack pipe <f >/dev/full', /ENOSPC/],
         ['chanstack pipe <f --to /dev/full', /ENOSPC.*\/dev\/full/],
+      ]
+    : []),
+  ...(process.platform === 'linux'
+    ? [
+        ['chanstack pipe <f >&-; exit $?', /stdout is closed/],
+        ['chanstack pipe --to f <&-; exit $?', /stdin is closed/],
       ]
     : []),
   ['chanstack pipe --to f <.', /EISDIR.*'stdin'/],
@@ -62,6 +69,20 @@ test.each([
   ["a command's /dev/stdout", "chanstack pipe --from 'exec:cat f >/dev/stdout'", 'old\n'],
 ])('output gets through %s', (_, script, stdout) => {
   expect(withFile(script)).toMatchObject({ status: 0, stdout, stderr: '' });
+});
+
+test('output may be thrown away, by a shell or by a program', () => {
+  expect(withFile('chanstack pipe <f >/dev/null').status).toBe(0);
+  const args = [join(root, 'dist/cli/main.js'), 'pipe'];
+  expect(spawnSync(process.execPath, args, { stdio: 'ignore' }).status).toBe(0);
+  const inherited = ['-c', '"$@"; exit $?', 'sh', process.execPath, ...args];
+  expect(spawnSync('sh', inherited, { stdio: 'ignore' }).status).toBe(0);
+});
+
+test('a drive letter is no scheme where the platform says Windows', () => {
+  const asWindows = `data:text/javascript,Object.defineProperty(process,'platform',{value:'win32'})`;
+  const script = String.raw`"$NODE" --import "${asWindows}" "$CLI" pipe --from 'C:\in'`;
+  expect(shell(script).stderr).toMatch(/ENOENT/);
 });
 
 test('stdin is read from where the shell has left it', () => {
@@ -125,6 +146,18 @@ describe('a connection', () => {
   test('whose peer resets it is a failure', async () => {
     const outcome = await sendTo((socket) => socket.resetAndDestroy(), Buffer.alloc(30_000_000));
     expect(outcome).toEqual([1, expect.stringMatching(/ECONNRESET|EPIPE/)]);
+  });
+
+  test.each(['bad input', 'a signal'])('is reset if %s ends the copy', async (cause) => {
+    const accepted = gate();
+    await using server = await listen({ port: 0 }, accepted.open);
+    const copy = start(['pipe', '--decode', 'lines', '--to', `tcp:${server.address.port}`]);
+    copy.child.stdin.write('good\n');
+    const peer = await accepted.opened;
+    expect(await peer.readLine()).toBe('good');
+    if (cause === 'a signal') copy.child.kill();
+    else copy.child.stdin.write(Buffer.of(0xff, 0x0a));
+    await expect(peer.read()).rejects.toMatchObject({ code: 'ECONNRESET' });
   });
 
   test('whose peer never closes it ends all the same', async () => {

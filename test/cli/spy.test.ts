@@ -1,5 +1,7 @@
+import { join } from 'node:path';
 import { connect, listen } from 'chanstack';
 import { connectComm, listenComm } from 'chanstack/comm';
+import { openReplay } from 'chanstack/trace';
 import { expect, test } from 'vitest';
 import { scratchFolder } from '../support/files.js';
 import { shell, start } from './support.js';
@@ -66,9 +68,60 @@ test('says so when the server cannot be reached', async () => {
   const server = await echoServer();
   const { port, report } = await spyOn(server);
   await server.close();
-  await using channel = await connect({ port });
-  expect(await channel.read()).toBeNull();
+  await expect(connect({ port }).then((channel) => channel.read())).rejects.toMatchObject({
+    code: 'ECONNRESET',
+  });
   expect(await report()).toEqual([expect.stringContaining('ECONNREFUSED')]);
+});
+
+test('passes a reset on, in either direction', async () => {
+  const accepted = [];
+  await using server = await listen({ port: 0 }, (channel) => void accepted.push(channel));
+  const { port, report } = await spyOn(server);
+  for (const order of ['slice', 'reverse']) {
+    const client = await connect({ port });
+    await expect.poll(() => accepted.length, { timeout: 20_000 }).toBe(1);
+    const [failing, other] = [client, accepted.pop()][order]();
+    await failing.write('a\n');
+    await other.readLine();
+    await failing.abort();
+    await expect(other.read()).rejects.toMatchObject({ code: 'ECONNRESET' });
+    await other.abort();
+  }
+  expect(await report()).toContainEqual(expect.stringMatching(/^#1 closed \(.*ECONNRESET/));
+});
+
+test('--time dates each line, and jsonLines keeps the digits of a large number', async () => {
+  await using server = await echoServer();
+  const { port, report } = await spyOn(server, '--time', '--framing', 'jsonLines');
+  await echoThrough(port, '{"id": 1234567890123456789}\n');
+  expect((await report()).map((line) => line.replace(/^\d\d:\d\d:\d\d\.\d{3} #1/, 'TIME'))).toEqual([
+    'TIME > {"id":1234567890123456789}',
+    'TIME < {"id":1234567890123456789}',
+    'TIME closed: 28 bytes >, 28 bytes <',
+  ]);
+});
+
+test('--record writes a file for each connection, from which the server can be replayed', async () => {
+  const folder = scratchFolder();
+  await using server = await listen({ port: 0 }, async (channel) => {
+    await channel.write(`got ${await channel.readLine()}`);
+    await channel.close();
+  });
+  const spy = start(
+    ['spy', '--listen', '0', '--to', String(server.address.port), '--record', 'talk.pcapng'],
+    { cwd: folder },
+  );
+  async function ask(opening, word) {
+    await using channel = await opening;
+    await channel.write(`${word}\n`);
+    expect(String(await channel.readAll())).toBe(`got ${word}`);
+  }
+  for (const word of ['one', 'two']) await ask(connect({ port: await spy.port() }), word);
+  await expect.poll(() => spy.stdout.match(/closed:/g)?.length, { timeout: 20_000 }).toBe(2);
+  await ask(openReplay(join(folder, 'talk.pcapng')), 'one');
+  await ask(openReplay(join(folder, 'talk-2.pcapng')), 'two');
+  expect(shell('chanstack spy --listen 0 --to 1 --record no/such/file').stderr).toMatch(/ENOENT.*no\/such/);
 });
 
 test('refuses to relay to itself, under any name', async () => {

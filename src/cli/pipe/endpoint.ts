@@ -1,3 +1,4 @@
+import { ignore } from '../../helpers/waiting.js';
 import type { Channel } from '../../index.js';
 
 export type Direction = 'read' | 'write';
@@ -25,6 +26,6 @@ export function plain(channel: Channel, fd?: number): Endpoint {
 /** Settles only if `work` fails. */
 export function failureOf(work: Promise<unknown>): Promise<never> {
   const failure = new Promise<never>((_, reject) => work.catch(reject));
-  failure.catch(() => {});
+  failure.catch(ignore);
   return failure;
 }

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Direction } from './endpoint.js';
 
-const SCHEMES = ['file', 'fifo', 'tcp', 'unix', 'listen', 'exec'] as const;
+const SCHEMES = ['file', 'fifo', 'tcp', 'tls', 'unix', 'listen', 'exec'] as const;
 const STANDARD_NAMES = ['/dev/stdin', '/dev/stdout', '/dev/stderr'];
 
 export interface EndpointName {
@@ -33,9 +33,9 @@ export function descriptorOf(path: string): number | undefined {
   return fd >= 0 ? fd : undefined;
 }
 
-/** `notes:v2.txt` is a file, and so is whatever exists. `tpc:4000` and `flie:out.txt` are slips. */
+/** `notes:v2.txt` is a file, and so are whatever exists and `C:\out` on Windows. `tpc:4000` and `flie:out.txt` are slips. */
 function isFileName(text: string, word: string): boolean {
-  if (existsSync(text)) return true;
+  if (existsSync(text) || (process.platform === 'win32' && word.length === 1)) return true;
   return /^[^/]*\.[a-z]\w*$/i.test(text) && !SCHEMES.some((scheme) => resembles(word.toLowerCase(), scheme));
 }
 
@@ -43,4 +43,12 @@ function isFileName(text: string, word: string): boolean {
 function resembles(word: string, scheme: string): boolean {
   const missing = [...word].reduce((letters, letter) => letters.replace(letter, ''), scheme).length;
   return missing <= 1 && word.length - (scheme.length - missing) <= 1;
+}
+
+/** What an endpoint does with which socket address, if it is a socket. */
+export function socketIn({ scheme, rest }: EndpointName): ['listen' | 'connect', string] | undefined {
+  if (scheme === 'listen') return ['listen', rest];
+  return scheme === 'tcp' || scheme === 'tls' || scheme === 'unix'
+    ? ['connect', `${scheme}:${rest}`]
+    : undefined;
 }

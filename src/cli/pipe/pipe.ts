@@ -4,20 +4,23 @@ import type { Channel, CopyOptions } from '../../channel/index.js';
 import { ignore } from '../../helpers/waiting.js';
 import { type Checksum, type FlushReason, type Layer, perDirection, type Transform } from '../../index.js';
 import { showProgress } from '../shared/display.js';
+import { escaped, inCommandTerms } from '../shared/layer-options.js';
 import { LAYER_FORMS, ONLY_FOR_INPUT, parseLayers, type Stage } from '../shared/layers.js';
 import { log, withExamples } from '../shared/program.js';
 import { beforeSignalEnds } from '../shared/signals.js';
+import { addTlsFlags, planSockets, type TlsFlags } from '../shared/sockets.js';
 import type { Endpoint } from './endpoint.js';
-import { checkDistinct, modeOfCopy, openEndpoint } from './endpoints.js';
 import { pushDecoders } from './input.js';
-import { parseEndpoint } from './names.js';
+import { parseEndpoint, socketIn } from './names.js';
+import { checkDistinct, modeOfCopy, prepareEndpoint } from './open.js';
 
-interface Flags {
+interface Flags extends TlsFlags {
   decode?: string[];
   encode?: string[];
   from: string;
   to: string;
   follow?: boolean;
+  terminator?: string;
   force?: boolean;
 }
 
@@ -35,8 +38,9 @@ Addresses:
   -                         stdin or stdout
   PATH, file:PATH           a file or FIFO; a file is changed only if the copy succeeds
   tcp:[HOST:]PORT           connect; the host is loopback by default
+  tls:[HOST:]PORT           the same with TLS; the certificate is checked
   unix:PATH                 connect to a Unix socket
-  listen:PORT, listen:tcp:HOST:PORT, listen:unix:PATH   wait for one connection
+  listen:PORT, listen:tcp:HOST:PORT, listen:tls:PORT, listen:unix:PATH   wait for one connection
   exec:COMMAND              a shell command's output or input`;
 
 export function register(program: Command): void {
@@ -49,11 +53,12 @@ export function register(program: Command): void {
     .option('--from <address>', 'where to read', '-')
     .option('--to <address>', 'where to write', '-')
     .option('--follow', 'wait at the end of the input file for more, as tail -F does')
+    .option('--terminator <text>', 'with --follow, end a line that a rotation has cut with this, such as \\n')
     .option('--force', 'let compressed data go to a terminal, or come from one')
     .addHelpText('after', HELP)
     .action(pipe);
   withExamples(
-    command,
+    addTlsFlags(command),
     'chanstack pipe --encode gzip,base64:wrap=76 --from report.txt --to report.b64',
     'chanstack pipe --decode base64,gzip < report.b64',
     'chanstack pipe --follow --from app.log --decode encoding:shift_jis',
@@ -68,9 +73,16 @@ async function pipe(flags: Flags): Promise<void> {
   if (misplaced) throw new Error(`${misplaced.name} works on what is read, so it belongs in --decode`);
   const [from, to] = [parseEndpoint(flags.from, 'read'), parseEndpoint(flags.to, 'write')];
   checkDistinct(from, to, follow);
-  const source = await openEndpoint(from, 'read', follow);
+  const settings = { follow, terminator: terminatorOf(flags), mode: modeOfCopy(from) };
+  const plan = planSockets(
+    flags,
+    [socketIn(from), socketIn(to)].filter((socket) => socket !== undefined),
+  );
+  const openSource = await prepareEndpoint(from, 'read', settings, plan);
+  const openTarget = await prepareEndpoint(to, 'write', settings, plan);
+  const source = await openSource();
   if (!flags.force) checkNoTerminal(source, decode, 'read from');
-  const target = await openEndpoint(to, 'write', follow, modeOfCopy(from));
+  const target = await openTarget();
   if (!flags.force) checkNoTerminal(target, encode.toReversed(), 'written to');
   const decoding = await pushDecoders(source.channel, decode);
   for (const stage of encode.toReversed()) await target.channel.push(forOutput(stage));
@@ -83,10 +95,12 @@ async function pipe(flags: Flags): Promise<void> {
       await target.finish(true);
     } catch (error) {
       // Trailers would make a cut copy pass for whole, but a followed file has no end of its own.
-      const rescued = flushPastFault(target.channel).then(() => (follow ? target.finish(true) : undefined));
+      const rescued = flushPastFault(target.channel, encode.length).then(() =>
+        follow ? target.finish(true) : undefined,
+      );
       // A target that is in trouble may never take it.
       await Promise.race([rescued, target.trouble ?? rescued]).catch(ignore);
-      throw (await target.explain?.(error)) ?? error;
+      throw new Error(inCommandTerms((await target.explain?.(error)) ?? error));
     }
     for (const { transform } of decode) reportChecksum(transform, 'read');
     for (const { transform } of encode) reportChecksum(transform, 'write');
@@ -101,6 +115,14 @@ async function pipe(flags: Flags): Promise<void> {
   await done;
   // A command whose output was not all wanted would keep the process waiting.
   if (!stopped.signal.aborted) process.exit(0);
+}
+
+function terminatorOf({ terminator, follow }: Flags): Buffer | undefined {
+  if (terminator === undefined) return undefined;
+  if (!follow) throw new Error('--terminator needs --follow');
+  const bytes = escaped.parse(terminator);
+  if (!bytes?.length) throw new Error(`--terminator must be ${escaped.wanted}`);
+  return bytes;
 }
 
 async function copyAll(source: Endpoint, target: Endpoint): Promise<void> {
@@ -132,8 +154,8 @@ async function copyLive(source: Endpoint, target: Endpoint, signal: AbortSignal)
 }
 
 /** Puts out what came before a fault. A layer that has failed refuses a flush, so it has to go first. */
-async function flushPastFault(channel: Channel): Promise<void> {
-  for (let left = channel.layers.length; left >= 0; left--) {
+async function flushPastFault(channel: Channel, encoders: number): Promise<void> {
+  for (let left = encoders; left >= 0; left--) {
     try {
       return await channel.flush();
     } catch {

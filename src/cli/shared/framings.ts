@@ -1,5 +1,6 @@
 // The framings that the command line offers. To add one, add a row.
 import * as chanstack from '../../index.js';
+import { CompactJson } from './json.js';
 import { escaped, flag, integer, needed, type Options, oneOf, text, type Values } from './layer-options.js';
 
 export type AnyFraming = chanstack.Framing<{}, never>;
@@ -23,7 +24,9 @@ export const FRAMINGS: Record<string, FramingRecipe> = {
     { invalid: oneOf('fail', 'replace'), requireTerminator: flag, maxSize },
     chanstack.lines,
   ),
-  jsonLines: framingRecipe({ maxSize }, chanstack.jsonLines),
+  jsonLines: framingRecipe({ maxSize }, (values) =>
+    chanstack.jsonLines({ ...values, parse: (line) => new CompactJson(line) }),
+  ),
   lengthPrefixed: framingRecipe({ length: text, inclusive: flag, maxSize }, (values) =>
     chanstack.lengthPrefixed(values as chanstack.LengthPrefixedOptions),
   ),

@@ -123,3 +123,9 @@ function formatOptions(options: Options): string {
     .map(([name, option]) => (option.needed ? `:${name}` : `[:${name}]`))
     .join('');
 }
+
+/** The message of a layer's error, with the layer that it recommends spelt as on the command line. */
+export function inCommandTerms(error: unknown): string {
+  const advice = /read (?:it|them) through (\w+)\((?:\{ read: )?'([\w-]+)'(?: \})?\)/;
+  return messageOf(error).replace(advice, 'put $1:$2 before this layer');
+}

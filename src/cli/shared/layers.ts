@@ -43,9 +43,8 @@ function recipe<O extends Options>(
   return { options, form, make };
 }
 
-const LINE_FRAMINGS = ['lines', 'jsonLines'];
 /** The layers that do nothing to output. */
-export const ONLY_FOR_INPUT: readonly string[] = ['limit', 'idleTimeout', ...LINE_FRAMINGS];
+export const ONLY_FOR_INPUT: readonly string[] = ['limit', 'idleTimeout', 'lines', 'jsonLines'];
 
 const members = oneOf('all', 'one');
 const DEFLATE_OPTIONS = { level: integer, dictionary: fileContents, endsAtFlush: flag };
@@ -88,7 +87,12 @@ const RECIPES: Record<string, Recipe> = {
 };
 
 function framingAsLayer({ options, make }: FramingRecipe, name: string): Recipe {
-  if (LINE_FRAMINGS.includes(name))
+  if (name === 'lines') {
+    return recipe({ ...options, skip: flag, strict: flag }, ({ skip, strict = true, ...values }) =>
+      checkedLines(make({ ...values, strict }), skip),
+    );
+  }
+  if (name === 'jsonLines')
     return recipe({ ...options, skip: flag }, ({ skip, ...values }) => checkedLines(make(values), skip));
   const more = { lines: flag, size: integer };
   return recipe(

@@ -1,15 +1,18 @@
 // A framing as a layer of `pipe`, which copies bytes.
 import { type Bytes, type Framing, mapMessages, type Output, payloads, type Transform } from '../../index.js';
 import type { AnyFraming } from './framings.js';
+import { CompactJson } from './json.js';
+import { inCommandTerms } from './layer-options.js';
+import { log } from './program.js';
 
 const LF = 0x0a;
 const DEFAULT_SIZE = 16 * 1024;
 
 /** Gives the messages of `lines` or `jsonLines` as lines again, once they have been checked. */
 export function checkedLines(framing: AnyFraming, skip = false): Transform {
-  const show = framing.name === 'jsonLines' ? JSON.stringify : String;
+  const show = (message: {}): unknown => (message instanceof CompactJson ? message.text : message);
   const mapped = mapMessages(framing, { read: (message) => Buffer.from(`${show(message)}\n`) });
-  const onSkip = (error: Error): unknown => process.stderr.write(`chanstack: skipped: ${error.message}\n`);
+  const onSkip = (error: Error): unknown => log(`chanstack: skipped: ${inCommandTerms(error)}`);
   return payloads(mapped as Framing<Buffer, Bytes>, skip ? { onSkip } : {});
 }
 

@@ -1,168 +1,109 @@
-import { isUtf8 } from 'node:buffer';
+import { accessSync, constants, existsSync } from 'node:fs';
+import { dirname, extname } from 'node:path';
 import type { Command } from 'commander';
 import { messageOf } from '../../helpers/errors.js';
-import { ignore } from '../../helpers/waiting.js';
-import {
-  type Address,
-  type Channel,
-  connect,
-  counter,
-  hexDump,
-  listen,
-  openPair,
-  openStdio,
-  perDirection,
-  spy,
-} from '../../index.js';
-import { commFraming } from '../../protocols/comm/index.js';
-import { skillFraming } from '../../protocols/skill/index.js';
-import { formatSocket, SOCKET_FORMS, socketOf } from '../shared/addresses.js';
-import { coloured, escapeControls } from '../shared/display.js';
-import { type AnyFraming, FRAMINGS, framingRecipe } from '../shared/framings.js';
-import { formatRecipes, parseItem } from '../shared/layer-options.js';
-import { parseLayers } from '../shared/layers.js';
+import { type Channel, connect, counter, listen, openStdio, relay, spy } from '../../index.js';
+import { record } from '../../trace/index.js';
+import { escapeControls } from '../shared/display.js';
 import { log, untilSignalled, withExamples } from '../shared/program.js';
+import { addTlsFlags, planSockets, type SocketPlan, type TlsFlags } from '../shared/sockets.js';
 import { leadsTo } from './own-address.js';
+import { checkDecoding, type Decoding, FRAMING_FORMS, type Print, View } from './view.js';
 
-const SHOWN = {
-  comm: framingRecipe({}, () => commFraming()),
-  skill: framingRecipe({}, () => skillFraming()),
-  ...FRAMINGS,
-};
-
-/** How the bytes are decoded for showing, as the flags give it. */
-interface Decoding {
-  decode?: string;
-  framing?: string;
+interface Flags extends Decoding, TlsFlags {
+  listen: string;
+  to: string;
+  time?: boolean;
+  record?: string;
 }
 
-type Print = (text: string) => Promise<void>;
+/** The two sides of the spy. */
+interface Route {
+  readonly front: SocketPlan;
+  readonly back: SocketPlan;
+}
 
 export function register(program: Command): void {
   const command = program
     .command('spy')
     .description('relay connections unchanged, and print what crosses: > from the client, < to it')
-    .requiredOption('--listen <address>', `where clients connect: ${SOCKET_FORMS}`)
+    .requiredOption(
+      '--listen <address>',
+      'where clients connect: tcp:[HOST:]PORT, tls:[HOST:]PORT or unix:PATH',
+    )
     .requiredOption('--to <address>', 'the server to relay to')
     .option('--decode <layers>', 'undo these layers, as pipe does, before showing each direction')
     .option('--framing <name>', 'show messages, in place of a hex dump')
-    .addHelpText('after', `\nFramings, with options by position or as name=value:\n${formatRecipes(SHOWN)}`)
+    .option('--time', 'start each line with the time of day')
+    .option(
+      '--record <file>',
+      'write each connection as pcapng, for Wireshark: a.pcapng, a-2.pcapng and so on',
+    )
+    .addHelpText('after', `\nFramings, with options by position or as name=value:\n${FRAMING_FORMS}`)
     .action(run);
-  withExamples(command, 'chanstack spy --listen tcp:4200 --to tcp:4100 --framing comm');
+  withExamples(addTlsFlags(command), 'chanstack spy --listen tcp:4200 --to tcp:4100 --framing comm');
 }
 
-async function run(flags: Decoding & { listen: string; to: string }): Promise<void> {
-  // Each direction makes its own, but a mistake should show before any client comes.
-  if (flags.framing !== undefined) parseFraming(flags.framing);
-  if (flags.decode !== undefined) parseLayers(flags.decode);
-  const to = socketOf(flags.to);
+async function run(flags: Flags): Promise<void> {
+  checkDecoding(flags);
+  if (flags.record !== undefined)
+    accessSync(existsSync(flags.record) ? flags.record : dirname(flags.record), constants.W_OK);
+  const plan = planSockets(flags, [
+    ['listen', flags.listen],
+    ['connect', flags.to],
+  ]);
+  const route = { front: await plan('listen', flags.listen), back: await plan('connect', flags.to) };
   const signalled = untilSignalled();
   await using stdout = openStdio();
   const running = new Set<Promise<unknown>>();
   let count = 0;
-  const server = await listen(socketOf(flags.listen), (client) => {
-    const label = `#${++count}`;
-    const relayed = relay(client, to, flags, (text) => stdout.write(text.replace(/^(?=.)/gm, `${label} `)));
-    running.add(relayed);
-    return relayed.finally(() => running.delete(relayed));
+  const server = await listen(route.front.address, (client) => {
+    const number = ++count;
+    const label = (): string => `${flags.time ? `${timeOfDay()} ` : ''}#${number} `;
+    const settings = { ...flags, record: flags.record && numbered(flags.record, number) };
+    const watched = watch(client, route, settings, (text) => stdout.write(text.replace(/^(?=.)/gm, label())));
+    running.add(watched);
+    return watched.finally(() => running.delete(watched));
   });
-  if (await leadsTo(to, server.address)) {
+  if (await leadsTo(route.back.address, server.address)) {
     await server.close();
     throw new Error(`--to ${flags.to} is where the spy itself listens`);
   }
-  log(`listening on ${formatSocket(server.address)}`);
+  log(`listening on ${route.front.format(server.address)}`);
   await signalled;
-  await server.close();
+  await server.close({ graceMs: 0 });
   await Promise.allSettled(running);
 }
 
-async function relay(client: Channel, to: Address, decoding: Decoding, print: Print): Promise<void> {
-  const views = [new View('>', decoding, print), new View('<', decoding, print)] as const;
-  const traffic = await client.push(counter());
-  await client.push(spy({ read: views[0].feed, write: views[1].feed }));
+/** Relays one client, and prints what crosses. */
+async function watch(client: Channel, route: Route, flags: Flags, print: Print): Promise<void> {
+  const views = [new View('>', flags, print), new View('<', flags, print)] as const;
+  const traffic = counter();
   let server: Channel | undefined;
   let failure = '';
   try {
-    server = await connect(to);
-    await Promise.all([pass(client, server), pass(server, client)]);
+    await route.front.secure(client);
+    await client.push(traffic);
+    await client.push(spy({ read: views[0].feed, write: views[1].feed }));
+    server = await connect(route.back.address);
+    await route.back.secure(server);
+    // On this side, Wireshark knows the protocol by the server's port, and a replay plays the server.
+    if (flags.record) await server.push(record(flags.record));
+    await relay(client, server);
   } catch (error) {
     failure = ` (${escapeControls(messageOf(error))})`;
+    await Promise.all([client.abort(error), server?.abort(error)]);
   }
-  await Promise.allSettled([client[Symbol.asyncDispose](), server?.[Symbol.asyncDispose]()]);
   await Promise.all(views.map((view) => view.finish()));
   await print(`closed${failure}: ${traffic.bytesRead} bytes >, ${traffic.bytesWritten} bytes <\n`);
 }
 
-async function pass(from: Channel, to: Channel): Promise<void> {
-  await from.copyTo(to);
-  await to.end();
+function numbered(path: string, number: number): string {
+  const extension = extname(path);
+  return number === 1 ? path : `${path.slice(0, path.length - extension.length)}-${number}${extension}`;
 }
 
-function parseFraming(item: string): AnyFraming {
-  const unknown = (name: string, known: string): string => `--framing must be one of ${known}, not '${name}'`;
-  return parseItem(item, SHOWN, unknown, ({ make }, values) => make(values));
-}
-
-function formatMessage(message: {}): string {
-  if (!Buffer.isBuffer(message)) return JSON.stringify(message);
-  return isUtf8(message) ? JSON.stringify(String(message)) : `hex ${message.toString('hex')}`;
-}
-
-/** Prints one direction. It decodes a copy of the bytes, so that a failure cannot disturb the relay. */
-class View {
-  readonly feed: Channel;
-  readonly #arrow: '>' | '<';
-  readonly #print: Print;
-  readonly #shown: Promise<void>;
-
-  constructor(arrow: '>' | '<', decoding: Decoding, print: Print) {
-    const [feed, input] = openPair();
-    this.feed = feed;
-    this.#arrow = arrow;
-    this.#print = print;
-    this.#shown = this.#show(input, decoding).catch(ignore);
-  }
-
-  async finish(): Promise<void> {
-    await this.feed.close();
-    await this.#shown;
-  }
-
-  async #show(input: Channel, { decode, framing }: Decoding): Promise<void> {
-    let failure: string | undefined;
-    try {
-      for (const { transform } of decode ? parseLayers(decode) : [])
-        await input.push(perDirection({ read: transform }));
-      await (framing ? this.#showMessages(input, framing) : this.#showBytes(input));
-    } catch (error) {
-      failure = `cannot decode (${messageOf(error)})`;
-    }
-    while (input.layers.length > 0) await input.pop().catch(ignore);
-    if (!failure && (await input.peek(1)).length === 0) return;
-    await this.#showLine(`${failure ?? 'the decoded stream has ended'}; the rest is in hex`);
-    await this.#showBytes(input);
-  }
-
-  async #showBytes(input: Channel): Promise<void> {
-    const dump = hexDump((text) => this.#print(text.replace(/^./gm, () => this.#colouredArrow())));
-    for await (const chunk of input) await dump.read(chunk);
-  }
-
-  async #showMessages(input: Channel, framing: string): Promise<void> {
-    if (framing === 'comm' && this.#arrow === '>') {
-      const hello = await input.readLine();
-      if (hello === null) return;
-      await this.#showLine(JSON.stringify(hello));
-    }
-    const messages = await input.push(parseFraming(framing));
-    for await (const message of messages) await this.#showLine(formatMessage(message));
-  }
-
-  #showLine(text: string): Promise<void> {
-    return this.#print(`${this.#colouredArrow()} ${escapeControls(text)}\n`);
-  }
-
-  #colouredArrow(): string {
-    return coloured(this.#arrow === '>' ? 'green' : 'cyan', this.#arrow);
-  }
+function timeOfDay(): string {
+  const now = new Date();
+  return `${now.toTimeString().slice(0, 8)}.${String(now.getMilliseconds()).padStart(3, '0')}`;
 }

@@ -1,0 +1,89 @@
+// A file as people save it gives the same result as a clean one, or a message that names the cause and the cure.
+import { renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { scratchFolder } from '../support/files.js';
+import { shell, start } from './support.js';
+
+async function decode(layers, input) {
+  const run = start(['pipe', '--decode', layers]);
+  run.child.stdin.end(input);
+  return { status: await run.status, stdout: run.stdout, stderr: run.stderr };
+}
+
+const ok = (stdout) => ({ status: 0, stdout, stderr: '' });
+const utf16 = (text) => Buffer.from(text, 'utf16le');
+
+/** How the text is saved, and the layer that a message may ask for. */
+const FORMS = [
+  ['with a mark', (text) => `\ufeff${text}`],
+  ['with CRLF', (text) => text.replaceAll('\n', '\r\n')],
+  ['with CR', (text) => text.replaceAll('\n', '\r'), 'newlines:any'],
+  ['with blank rows and trailing spaces', (text) => text.replaceAll('\n', '  \n\n')],
+  ['in UTF-16 with a mark', (text) => utf16(`\ufeff${text}`), 'encoding:utf-16le'],
+  ['in UTF-16LE', utf16, 'encoding:utf-16le'],
+  ['in UTF-16BE', (text) => utf16(text).swap16(), 'encoding:utf-16be'],
+];
+
+describe.each([
+  ['lines', 'one\ntwo\n', 'one\ntwo\n'],
+  ['jsonLines', '{"a":1}\n[2]\n', '{"a":1}\n[2]\n'],
+])('--decode %s', (layer, text, plain) => {
+  test.each(FORMS)('%s', async (form, save, cure) => {
+    const saved = save(text);
+    // Spaces and blank rows are the data of `lines`.
+    const expected = ok(layer === 'lines' && form.includes('blank') ? saved : plain);
+    const result = await decode(layer, saved);
+    if (result.status === 0 || !cure) return expect(result).toEqual(expected);
+    expect([result.stdout, result.stderr]).toEqual([
+      '',
+      expect.stringContaining(`put ${cure} before this layer`),
+    ]);
+    expect(await decode(`${cure},${layer}`, saved)).toEqual(expected);
+  });
+});
+
+test('lines takes CRs as they are if it is not strict', async () => {
+  expect(await decode('lines:strict=no', '10%\r100%')).toEqual(ok('10%\r100%\n'));
+});
+
+test("jsonLines never changes a number's value", async () => {
+  const kept = [
+    '{"id":1234567890123456789}',
+    '[0.1234567890123456789012,"a  \\" 1e999"]',
+    '1e999',
+    '[1E-999]',
+    '-0',
+  ];
+  const spaced = kept.map((line) => ` ${line.replace(/[:,[]/, '$& \t')} `);
+  const input = [...spaced, '{ "a": 1.0, "b": "\\u00e9 3e4" }', 'null'].join('\n');
+  expect(await decode('jsonLines', input)).toEqual(
+    ok([...kept, '{"a":1,"b":"é 3e4"}', 'null', ''].join('\n')),
+  );
+});
+
+test('jsonLines says that pretty-printed JSON goes on over several lines', async () => {
+  const { status, stderr } = await decode('jsonLines', JSON.stringify([{ a: 1 }], null, 2));
+  expect([status, stderr]).toEqual([1, expect.stringContaining('several lines')]);
+});
+
+test('--terminator keeps a line that a rotation has cut from spoiling the next', async () => {
+  const log = join(scratchFolder(), 'log');
+  writeFileSync(log, '{"n":1}\n{"n":2,"te');
+  const copy = start([
+    'pipe',
+    '--follow',
+    '--terminator',
+    '\\n',
+    '--from',
+    log,
+    '--decode',
+    'jsonLines:skip',
+  ]);
+  await expect.poll(() => copy.stdout, { timeout: 20_000 }).toBe('{"n":1}\n');
+  renameSync(log, `${log}.1`);
+  writeFileSync(log, '{"n":3}\n');
+  await expect.poll(() => copy.stdout, { timeout: 20_000 }).toBe('{"n":1}\n{"n":3}\n');
+  await expect.poll(() => copy.stderr, { timeout: 20_000 }).toMatch(/skipped: .*not JSON/);
+  expect(shell('chanstack pipe --terminator x').stderr).toMatch(/needs --follow/);
+});
