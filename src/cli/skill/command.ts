@@ -50,12 +50,22 @@ export function register(program: Command): void {
   const evaluate = skill.command('eval').description('print the value of some SKILL code');
   withAddressFlags(evaluate)
     .argument('[code]', 'the code; by default it is read from stdin, with a prompt on a terminal')
+    .option('--encoding <label>', 'the encoding of stdin, if it is not UTF-8')
     .option('--raw', 'print the answer as it was sent')
     .option('--timeout <seconds>', 'give up after this long')
     .action(async (source: string | undefined, flags: AddressFlags & EvalFlags) =>
       (await import('./eval.js')).evaluate(addressOf(flags), source, flags),
     );
   withExamples(evaluate, "chanstack skill eval 'geGetEditCellView()->cellName'");
+
+  const types = skill.command('types').description("print TypeScript declarations of SKILL's functions");
+  withAddressFlags(types)
+    .argument('[prefix...]', 'such as db or ge; by default all')
+    .option('--timeout <seconds>', 'give up after this long')
+    .action(async (prefixes: string[], flags: AddressFlags & { timeout?: string }) =>
+      (await import('./types.js')).printTypes(addressOf(flags), prefixes, flags),
+    );
+  withExamples(types, 'chanstack skill types > skill-functions.d.ts');
 }
 
 function withAddressFlags(command: Command): Command {

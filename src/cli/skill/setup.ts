@@ -3,8 +3,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { messageOf } from '../../helpers/errors.js';
 import { packageFile } from '../../protocols/package-file.js';
-import { resolveAddress, type SkillAddress } from '../../protocols/skill/address.js';
 import { encode } from '../../protocols/skill/code/values.js';
+import { resolveAddress, type SkillAddress } from '../../protocols/skill/wire.js';
 import { millisecondsOf } from '../shared/timeout.js';
 
 /** The flags of `skill setup`, besides the address. */
@@ -13,7 +13,8 @@ export interface SetupFlags {
   timeout?: string;
 }
 
-const LOOKUP_LIMIT_MS = 20_000;
+const IS_WINDOWS = process.platform === 'win32';
+const LOOKUP_TIMEOUT_MS = 20_000;
 const FIND_IN_PYTHON = `import importlib.util as u
 print(u.find_spec("skillbridge").submodule_search_locations[0] + "/server/python_server.il")`;
 /** The last one finds an install in an environment of its own, as pipx makes. */
@@ -48,7 +49,7 @@ pyStartServer(${settings.join(' ')})
 
 function findScript(): string {
   for (const [command, ...args] of LOOKUPS) {
-    const { stdout } = spawnSync(command, args, { encoding: 'utf8', timeout: LOOKUP_LIMIT_MS });
+    const { stdout } = spawnSync(command, args, { encoding: 'utf8', timeout: LOOKUP_TIMEOUT_MS });
     const path = stdout?.split(/\r?\n/).find((line) => line.endsWith('.il'));
     if (path && existsSync(path)) return path;
   }
@@ -74,6 +75,7 @@ function checkId(id: string): string {
 
 /** Starts this Node without Virtuoso's libraries, and with those of the present shell only if it needs them. */
 function nodeCommand(): string[] {
+  if (IS_WINDOWS) return [process.execPath];
   const clean = ['-u', 'LD_LIBRARY_PATH', '-u', 'LD_PRELOAD'];
   const libraries = process.env.LD_LIBRARY_PATH;
   const choices = libraries ? [clean, [...clean, `LD_LIBRARY_PATH=${libraries}`]] : [clean];
@@ -87,12 +89,11 @@ function nodeCommand(): string[] {
   throw new Error(`${process.execPath} does not start through /usr/bin/env: ${problem}`);
 }
 
-/** For a POSIX shell. The first and the last word always have double quotes. */
+/** For a POSIX shell, or for Windows, where a backslash escapes nothing. The first and the last word always have double quotes. */
 function shellWords(words: readonly string[]): string {
   const isInner = (index: number): boolean => index > 0 && index < words.length - 1;
+  const quoted = (word: string): string => `"${IS_WINDOWS ? word : word.replace(/["$`\\]/g, '\\$&')}"`;
   return words
-    .map((word, index) =>
-      isInner(index) && /^[\w./=:-]+$/.test(word) ? word : `"${word.replace(/["$`\\]/g, '\\$&')}"`,
-    )
+    .map((word, index) => (isInner(index) && /^[\w./=:-]+$/.test(word) ? word : quoted(word)))
     .join(' ');
 }

@@ -6,12 +6,19 @@ import { delimited, encoding, newlines } from '../../transforms/index.js';
 
 /** Windows tools may leave one at the end of a file, and Tcl's `source` stops there. */
 const END_OF_FILE = '\x1a';
+/** Whether the bytes of a line that are not UTF-8, here U+FFFD, stand in a comment. */
+const isTclComment = (line: string): boolean => /^([^\ufffd]*;)?\s*#/.test(line);
 
 /**
  * The lines of a script as people save them: with any line ends, and in UTF-8, in what a byte-order mark
  * announces, or in the encoding of this `label`. `name` says where it comes from.
  */
-export async function* linesOfScript(channel: Channel, name: string, label?: string): AsyncGenerator<string> {
+export async function* linesOfScript(
+  channel: Channel,
+  name: string,
+  label?: string,
+  onlyInComments = isTclComment,
+): AsyncGenerator<string> {
   const first = await channel.read();
   if (!first) return;
   channel.unread(first);
@@ -21,7 +28,7 @@ export async function* linesOfScript(channel: Channel, name: string, label?: str
   let number = 1;
   try {
     for await (const bytes of await channel.push(delimited('\n'))) {
-      const [line = '', rest] = decode(bytes, number).split(END_OF_FILE);
+      const [line = '', rest] = decode(bytes, number, onlyInComments).split(END_OF_FILE);
       yield line;
       if (rest !== undefined) return;
       number++;
@@ -31,13 +38,13 @@ export async function* linesOfScript(channel: Channel, name: string, label?: str
   }
 }
 
-function decode(line: Buffer, number: number): string {
+function decode(line: Buffer, number: number, onlyInComments: (line: string) => boolean): string {
   if (number === 1 && line.includes(0)) {
     throw new Error('it holds NUL bytes. If it is UTF-16, give --encoding utf-16le or utf-16be');
   }
   const valid = isUtf8(line) ? line.length : validLength(line);
   // In a comment, a byte of some code page does no harm.
-  if (valid < line.length && !/(^|;)\s*#/.test(line.toString('utf8', 0, valid))) {
+  if (valid < line.length && !onlyInComments(line.toString())) {
     const byte = line.toString('hex', valid, valid + 1);
     throw new Error(`the byte 0x${byte} is not UTF-8. Name the encoding, as in --encoding windows-1252`);
   }

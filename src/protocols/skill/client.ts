@@ -6,10 +6,18 @@ import type { AnswerContext, RemoteKind } from './answers/scanner.js';
 import { parseSkill } from './answers/skill.js';
 import { checkGlobal, checkGlobalsIn } from './code/hidden.js';
 import { nameOf, spellName } from './code/names.js';
+import { asExpression } from './code/shape.js';
 import { checkSource, toExpression, toSequence } from './code/source.js';
 import { encode, encodeCall, type SkillArgument, SkillTerm, symbol } from './code/values.js';
 import { type Evaluate, expressionOf, type SkillExpression, SkillGlobal } from './expression.js';
-import { byPrefix, functionNamed, type SkillFunction } from './functions.js';
+import {
+  byPrefix,
+  type FunctionName,
+  functionNamed,
+  type SkillFunction,
+  type SkillFunctions,
+  spellParameter,
+} from './functions.js';
 import type { Link } from './link/link.js';
 import { RemoteObject, RemoteTable, RemoteVector } from './remote.js';
 import { CLOSE_REQUEST, checkQuestion, resultOf } from './wire.js';
@@ -17,15 +25,14 @@ import { CLOSE_REQUEST, checkQuestion, resultOf } from './wire.js';
 /** How a client decodes answers. */
 export interface AnswerOptions {
   /** 'python', the default, is what skillbridge's SKILL script sends. 'skill' is SKILL's own print form. */
-  answers?: 'python' | 'skill';
+  answers?: 'python' | 'skill' | undefined;
   /** Gives a whole float, such as 3.0, as a SkillFloat, so that it is still a float when it is sent back. */
-  keepFloats?: boolean;
-  /** Hears each line of SKILL's warnings; by default it is a process warning. */
-  onWarning?: (message: string) => void;
+  keepFloats?: boolean | undefined;
+  /** Gets each line of SKILL's warnings; by default it is a process warning. */
+  onWarning?: ((message: string) => void) | undefined;
 }
 
 const REMOTES = { Remote: RemoteObject, Table: RemoteTable, Vector: RemoteVector };
-const PARAMETER_MARKS = new Set(['@optional', '@key', '@rest']);
 /** How the script's names for remote objects start. */
 const REMOTE_NAME = /\b__py_/;
 const UNBOUND = symbol('unbound');
@@ -49,20 +56,18 @@ export class SkillClient implements AsyncDisposable {
     this.#link = link;
     this.#hidesGlobals = options.answers !== 'skill';
     this.#decode = (text) => parse(text, context);
-    this.#closing = link.exchange.ended.then(() => link.close());
+    this.#closing = link.queue.ended.then(() => link.close());
   }
 
   /** True once it is closed, or the other side is gone and `reconnect` is off. */
   get closed(): boolean {
-    return this.#link.exchange.closed;
+    return this.#link.queue.closed;
   }
 
   /** The text after `success `, without its newline. A `failure` rejects with a SkillError. */
   async ask(code: string | SkillTerm, options?: WaitOptions): Promise<string> {
-    return this.#askLine(
-      code instanceof SkillTerm ? code.toSkill() : toExpression(checkSource(code)),
-      options,
-    );
+    const line = code instanceof SkillTerm ? code.toSkill() : toExpression(checkSource(code));
+    return this.#askLine(asExpression(line), options);
   }
 
   /** `ask`, decoded. `T` is what you expect; it is not checked. */
@@ -72,7 +77,7 @@ export class SkillClient implements AsyncDisposable {
 
   /** Calls a function. Each of `keywords` is sent as `?name value`, after `args`. */
   async call<T = unknown>(
-    name: string,
+    name: FunctionName,
     args: readonly unknown[] = [],
     keywords?: Readonly<Record<string, unknown>>,
     options?: WaitOptions,
@@ -81,12 +86,17 @@ export class SkillClient implements AsyncDisposable {
   }
 
   /** The SKILL function of this name. Nothing is sent until it is called. */
-  function(name: string): SkillFunction {
+  function(name: FunctionName): SkillFunction {
     return functionNamed(this.#evaluate, name);
   }
 
   /** With the prefix 'db', the method `save` calls `dbSave`. */
-  functions<Name extends string = string>(prefix: string): Readonly<Record<Name, SkillFunction>> {
+  functions<Prefix extends keyof SkillFunctions>(
+    prefix: Prefix,
+  ): Readonly<Record<keyof SkillFunctions[Prefix], SkillFunction>>;
+  /** With the prefix 'db', the method `save` calls `dbSave`. Name the methods, and the compiler catches a misspelling. */
+  functions<Name extends string = string>(prefix: string): Readonly<Record<Name, SkillFunction>>;
+  functions(prefix: string): Readonly<Record<string, SkillFunction>> {
     return byPrefix(prefix, (name) => this.function(name));
   }
 
@@ -97,14 +107,17 @@ export class SkillClient implements AsyncDisposable {
     return names?.match(/\S+/g) ?? [];
   }
 
-  /** Defines a function, or replaces the one of that name. */
+  /**
+   * Defines a function, or replaces the one of that name.
+   * @example const add = await skill.define('add', ['a', '@key', '(b 1)'], 'a + b');
+   */
   async define(
     name: string,
     parameters: readonly string[],
     body: string | SkillTerm,
   ): Promise<SkillFunction> {
     const defined = this.function(name);
-    const names = parameters.map((each) => (PARAMETER_MARKS.has(each) ? each : spellName(each)));
+    const names = parameters.map(spellParameter);
     const sequence = body instanceof SkillTerm ? body.toSkill() : toSequence(checkSource(body));
     await this.#evaluate(`defun(${spellName(name)} (${names.join(' ')}) ${sequence})`);
     return defined;
@@ -138,7 +151,7 @@ export class SkillClient implements AsyncDisposable {
 
   /** Calls that still wait reject with `CLOSED`. */
   close(): Promise<void> {
-    this.#link.exchange.end('the SKILL client is closed');
+    this.#link.queue.end('the SKILL client is closed');
     return this.#closing;
   }
 
@@ -151,7 +164,7 @@ export class SkillClient implements AsyncDisposable {
   }
 
   async #askLine(line: string, options?: WaitOptions): Promise<string> {
-    warnOfUnknown('a SKILL question', options, ['signal']);
+    warnOfUnknown('a SKILL question', options, ['signal'] satisfies (keyof WaitOptions)[]);
     const signal = options?.signal;
     if (line.startsWith(CLOSE_REQUEST)) {
       throw new ChannelError('BAD_DATA', `code that starts with ${CLOSE_REQUEST} would close the connection`);
@@ -160,7 +173,7 @@ export class SkillClient implements AsyncDisposable {
     if (this.#hidesGlobals) checkGlobalsIn(line);
     const link = this.#link;
     const check = link.connection && REMOTE_NAME.test(line) ? this.#connectionCheck() : undefined;
-    const answer = abortable(link.exchange.ask(checkQuestion(line), { signal, check }), signal);
+    const answer = abortable(link.queue.ask(checkQuestion(line), { signal, check }), signal);
     link.onWait?.(answer);
     return resultOf(await answer);
   }

@@ -10,11 +10,11 @@ import { hasCode } from '../../helpers/errors.js';
 import { hangUp } from '../../helpers/hang-up.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { abortable } from '../../helpers/waiting.js';
-import { resolveAddress, type SkillAddress } from './address.js';
 import { type AnswerOptions, SkillClient } from './client.js';
 import { type Link, linkByFrames, linkByLines } from './link/link.js';
 import { reconnecting } from './link/reconnect.js';
 import { stayAliveFor, takeStdio } from './link/stdio.js';
+import { resolveAddress, type SkillAddress } from './wire.js';
 
 /** A server, a channel to one, or SKILL itself with no server between: on stdio if `direct` is true. */
 export type SkillTarget = SkillAddress | Channel | { direct: true | Channel };
@@ -25,19 +25,30 @@ export interface SkillClientOptions extends WaitOptions, ProtocolOptions, Framin
    * After a lost connection, the next question connects again, and waits up to ten seconds for the server.
    * The question that was out fails and is never repeated, since it may have run. Needs an address.
    */
-  reconnect?: boolean;
+  reconnect?: boolean | undefined;
 }
 
 /** skillbridge's server has no listen backlog, so it turns away a client that comes right after another. */
 const BUSY = ['EAGAIN'];
 const RESTARTING = [...BUSY, 'ENOENT', 'ECONNREFUSED', 'ECONNRESET', 'CLOSED'];
-const RETRY_LIMIT_MS = 10_000;
+const RETRY_TIMEOUT_MS = 10_000;
 const MAX_PAUSE_MS = 50;
-const OPTIONS = ['answers', 'keepFloats', 'onWarning', 'maxSize', 'prepare', 'reconnect', 'signal'];
+const OPTIONS = [
+  'answers',
+  'keepFloats',
+  'onWarning',
+  'maxSize',
+  'prepare',
+  'reconnect',
+  'signal',
+] satisfies (keyof SkillClientOptions)[];
 
 /**
  * Gives a client that asks SKILL questions. `signal` covers connecting only.
  * The client closes its channel in the end, also one that it was given.
+ * @example
+ * await using skill = await connectSkill({ id: 'default' });
+ * console.log(await skill.eval('geGetEditCellView()->cellName'));
  */
 export async function connectSkill(to: SkillTarget, options: SkillClientOptions = {}): Promise<SkillClient> {
   warnOfUnknown('connectSkill', options, OPTIONS);
@@ -78,18 +89,18 @@ async function linkTo(to: SkillTarget, options: SkillClientOptions): Promise<Lin
   if (!options.reconnect) return first;
   return reconnecting(first, (signal) =>
     retrying(RESTARTING, signal, async () =>
-      tested(await linkOver(await connect(address, { signal }), signal), signal),
+      pinged(await linkOver(await connect(address, { signal }), signal), signal),
     ),
   );
 }
 
 /** A dying server may still accept a connection, so a question that can be repeated goes first. */
-async function tested(link: Link, signal: AbortSignal): Promise<Link> {
+async function pinged(link: Link, signal: AbortSignal): Promise<Link> {
   try {
-    await link.exchange.ask('t', { signal });
+    await link.queue.ask('t', { signal });
     return link;
   } catch (error) {
-    link.exchange.end('the server did not answer');
+    link.queue.end('the server did not answer');
     await link.close();
     throw error;
   }
@@ -100,7 +111,7 @@ async function retrying<T>(
   signal: AbortSignal | undefined,
   attempt: () => Promise<T>,
 ): Promise<T> {
-  const deadline = performance.now() + RETRY_LIMIT_MS;
+  const deadline = performance.now() + RETRY_TIMEOUT_MS;
   for (let pause = 1; ; pause = Math.min(pause * 2, MAX_PAUSE_MS)) {
     try {
       return await attempt();

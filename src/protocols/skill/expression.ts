@@ -1,12 +1,13 @@
 import { checkInteger } from '../../helpers/options.js';
+import { ignore } from '../../helpers/waiting.js';
 import { isPlainName, spellName } from './code/names.js';
-import { shapeOf } from './code/shape.js';
+import { asExpression } from './code/shape.js';
 import { encode, propertiesOf, type SkillArgument, SkillTerm } from './code/values.js';
 
 /** Asks one line of generated code, and decodes the answer. */
 export type Evaluate = <T>(line: string) => Promise<T>;
 
-/** Builds the code to run for each item. It is called once, with a stand-in for the item. */
+/** Builds the code to run for each item. It is called once, with a placeholder for the item. */
 export type ItemCode = (...items: SkillExpression[]) => SkillArgument;
 
 /** Loops inside loops need variables of different names. */
@@ -124,7 +125,7 @@ export function expressionOf(evaluate: Evaluate, value: SkillArgument): SkillExp
 /** Of several expressions in some `code`, the last one gives the value. */
 export function assignment(target: string, value: SkillArgument): string {
   const text = encode(value);
-  return `${target} = ${value instanceof SkillTerm && shapeOf(text) === 'sequence' ? `progn(${text})` : text}`;
+  return `${target} = ${value instanceof SkillTerm ? asExpression(text) : text}`;
 }
 
 /** `item.attribute('w') === 3` is false in JavaScript, and would quietly match nothing. */
@@ -135,6 +136,6 @@ function checkCondition(condition: SkillTerm): SkillTerm {
 
 function refusePromise<T>(body: T): T {
   if (!(body instanceof Promise)) return body;
-  body.catch(() => {});
+  body.catch(ignore);
   throw new TypeError('the body of a loop runs in SKILL: use f.lazy(item) in it, not f(item)');
 }

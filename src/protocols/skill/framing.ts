@@ -11,7 +11,7 @@ import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 /** The options of {@link skillFraming}. */
 export interface SkillFramingOptions extends FramingOptions {
   /** What fills the header on the left when writing; zeros by default. Both are read. */
-  padding?: 'zeros' | 'spaces';
+  padding?: 'zeros' | 'spaces' | undefined;
 }
 
 type Header = Pick<FrameInput, 'length' | 'at'>;
@@ -30,7 +30,7 @@ const ZERO = 0x30;
  * `maxSize` bounds the payload in both directions. `messages.skip()` gets past one that is too large or not UTF-8.
  */
 export function skillFraming(options: SkillFramingOptions = {}): Framing<string> {
-  warnOfUnknown('skillFraming', options, ['maxSize', 'padding']);
+  warnOfUnknown('skillFraming', options, ['maxSize', 'padding'] satisfies (keyof SkillFramingOptions)[]);
   const maxSize = Math.min(checkMaxSize(options.maxSize), MAX_COUNT);
   const { padding = 'zeros' } = options;
   if (padding !== 'zeros' && padding !== 'spaces') {

@@ -1,4 +1,8 @@
+import { ChannelError } from '../../channel/index.js';
+import { excerpt } from '../../helpers/errors.js';
 import { spellName } from './code/names.js';
+import { shapeOf } from './code/shape.js';
+import { checkSource, toSequence } from './code/source.js';
 import { encodeCall, type SkillArgument } from './code/values.js';
 import { type Evaluate, SkillExpression } from './expression.js';
 
@@ -9,6 +13,33 @@ export interface SkillFunction {
   lazy(...args: SkillArgument[]): SkillExpression;
   /** What SKILL's `help` prints for it. */
   help(): Promise<string>;
+}
+
+/** The functions of your Virtuoso by prefix, for an editor. The output of `chanstack skill types` fills this in. */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be added to from outside
+export interface SkillFunctions {}
+
+/** Any name. An editor offers those in {@link SkillFunctions}. */
+export type FunctionName =
+  | {
+      [Prefix in keyof SkillFunctions]: SkillFunctions[Prefix][keyof SkillFunctions[Prefix]];
+    }[keyof SkillFunctions]
+  | (string & {});
+
+/** `@key` and the like, or a string of the parameters' types, such as `"xt"`. */
+const PARAMETER_SYNTAX = /^(?:@(?:optional|key|rest|aux)|"[A-Za-z]+")$/;
+
+/** A parameter of `defun` as code: a name, or `(name default)`. */
+export function spellParameter(parameter: string): string {
+  if (PARAMETER_SYNTAX.test(parameter)) return parameter;
+  const [, name, source = ''] = /^\(\s*(\S+)(\s.*)?\)$/s.exec(parameter) ?? [];
+  if (name === undefined) return spellName(parameter);
+  const value = toSequence(checkSource(source)) || 'nil';
+  if (!['unfinished', 'fragment'].includes(shapeOf(value))) return `(${spellName(name)} ${value})`;
+  throw new ChannelError(
+    'BAD_DATA',
+    `the default of the parameter ${excerpt(parameter)} is not an expression`,
+  );
 }
 
 /** The SKILL function `name`, whose calls go through `evaluate`. */
@@ -25,14 +56,19 @@ export function functionNamed(evaluate: Evaluate, name: string): SkillFunction {
 }
 
 /** What `await`, JSON and string conversion look for on any object. None of them may reach SKILL. */
-const PROBES = new Set(['then', 'toJSON', ...Object.getOwnPropertyNames(Object.prototype)]);
+export const IMPLICIT_PROPERTIES: ReadonlySet<string> = new Set([
+  'then',
+  'toJSON',
+  ...Object.getOwnPropertyNames(Object.prototype),
+]);
 
 /** An object whose every property is made on demand: with the prefix `db`, `openCell` is made of `dbOpenCell`. */
 export function byPrefix<Name extends string, T>(prefix: string, make: (name: string) => T): Record<Name, T> {
   spellName(prefix);
   return new Proxy(Object.freeze({}) as Record<Name, T>, {
     get(target, property): unknown {
-      if (typeof property === 'symbol' || PROBES.has(property)) return Reflect.get(target, property);
+      if (typeof property === 'symbol' || IMPLICIT_PROPERTIES.has(property))
+        return Reflect.get(target, property);
       if (prefix.endsWith('::')) return make(prefix + property);
       return make(prefix + property.charAt(0).toUpperCase() + property.slice(1));
     },

@@ -1,4 +1,3 @@
-export type { SkillAddress } from './address.js';
 export type { SkillClient } from './client.js';
 export { code } from './code/template.js';
 export {
@@ -16,6 +15,8 @@ export { connectSkill, type SkillClientOptions, type SkillTarget } from './conne
 export { SkillError, type SkillErrorCode } from './errors.js';
 export type { SkillExpression, SkillGlobal } from './expression.js';
 export { type SkillFramingOptions, skillFraming } from './framing.js';
-export type { SkillFunction } from './functions.js';
-export { RemoteObject, RemoteTable, RemoteVector } from './remote.js';
+export type { SkillFunction, SkillFunctions } from './functions.js';
+export { mockRemote, mockSkill } from './mock.js';
+export { RemoteObject, RemoteTable, RemoteVector, type SkillValue } from './remote.js';
 export { type SkillServer, type SkillServerOptions, serveSkill } from './server.js';
+export type { SkillAddress } from './wire.js';

@@ -1,23 +1,70 @@
 import { ChannelError } from '../../channel/index.js';
 import { hasCode } from '../../helpers/errors.js';
 import { checkInteger } from '../../helpers/options.js';
-import { isPlainName, spellName } from './code/names.js';
-import { encode, encodeCall, type SkillArgument, SkillTerm } from './code/values.js';
+import { isPlainName, nameOf, spellName } from './code/names.js';
+import {
+  encode,
+  encodeCall,
+  type SkillArgument,
+  type SkillFloat,
+  type SkillKey,
+  type SkillSymbol,
+  SkillTerm,
+} from './code/values.js';
 import { assignment, type Evaluate, SkillExpression, SkillGlobal } from './expression.js';
 
+/** What an answer decodes to. */
+export type SkillValue =
+  | null
+  | true
+  | number
+  | bigint
+  | string
+  | SkillFloat
+  | SkillSymbol
+  | SkillKey
+  | RemoteObject
+  | RemoteTable
+  | SkillValue[]
+  | { [name: string]: SkillValue };
+
+const MAX_ASSIGNMENT_WARNINGS = 20;
+const warnedOf = new Set<string>();
+
+const WARN_OF_ASSIGNMENT: ProxyHandler<SkillTerm> = {
+  set(target, key, value, receiver): boolean {
+    if (typeof key === 'string' && !warnedOf.has(key) && warnedOf.size < MAX_ASSIGNMENT_WARNINGS) {
+      warnedOf.add(key);
+      const message = `assigning to ${key} of a remote object sends nothing to SKILL; use await object.set('${key}', value)`;
+      process.emitWarning(message, { code: 'CHANSTACK_SKILL_ASSIGNMENT' });
+    }
+    // `name` is an attribute of many objects too, and changing ours would point it at another variable.
+    return key === 'name' || Reflect.set(target, key, value, receiver);
+  },
+};
+
+/** In skillbridge, `cell.cellName = 'x'` sets the attribute. Here it cannot be awaited, so it gets a warning. */
+abstract class WarnsOfAssignment extends SkillTerm {
+  constructor() {
+    super();
+    // biome-ignore lint/correctness/noConstructorReturn: only so do a subclass's private fields go on the proxy
+    return new Proxy<SkillTerm>(this, WARN_OF_ASSIGNMENT);
+  }
+}
+
 /** A value that SKILL keeps in a global variable for us. Only the methods that return a promise send anything. */
-abstract class Remote extends SkillTerm implements AsyncDisposable {
+abstract class Remote extends WarnsOfAssignment implements AsyncDisposable {
   readonly #evaluate: Evaluate;
   readonly #checkConnection: (() => void) | undefined;
   #released = false;
   /** The variable, such as `__py_db_0x1a`. In SKILL's own form of answer, the printed value: `db:0x1a`. */
-  readonly name: string;
+  declare readonly name: string;
 
   constructor(evaluate: Evaluate, name: string, checkConnection?: () => void) {
     super();
     this.#evaluate = evaluate;
     this.#checkConnection = checkConnection;
-    this.name = name;
+    Object.defineProperty(this, 'name', { value: name, enumerable: true, configurable: true });
   }
 
   /** Such as 'db', 'table' or 'openfile'. */
@@ -77,6 +124,25 @@ export class RemoteObject extends Remote {
   /** Fetches `object->attribute`. */
   async get<T = unknown>(attribute: string): Promise<T> {
     return this.lazy.attribute(attribute).get();
+  }
+
+  /**
+   * Fetches several attributes in one question.
+   * @example const { libName, cellName } = await cell.pick('libName', 'cellName');
+   */
+  async pick<Name extends string>(...attributes: Name[]): Promise<Record<Name, SkillValue>> {
+    const names = [...new Set(attributes)];
+    const pairs = names.map((name) => `'${spellName(name)} ${this.lazy.attribute(name).text}`);
+    const found = await this.evaluate<Record<string, SkillValue> | SkillValue[]>(
+      `list(nil ${pairs.join(' ')})`,
+    );
+    // A property list whose first name is `t` comes as a plain list.
+    const valueAt = (name: string, index: number) =>
+      Array.isArray(found) ? found[2 * index + 2] : found[nameOf(name)];
+    return Object.fromEntries(names.map((name, index) => [name, valueAt(name, index) ?? null])) as Record<
+      Name,
+      SkillValue
+    >;
   }
 
   /** Assigns to `object->attribute`. */

@@ -8,25 +8,31 @@ import {
   type Server,
   type ServerOptions,
 } from '../../channel/index.js';
-import { hasCode, messageOf } from '../../helpers/errors.js';
+import { isPeerGone, messageOf } from '../../helpers/errors.js';
 import { hangUp } from '../../helpers/hang-up.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import { deferred } from '../../helpers/waiting.js';
-import { resolveAddress, type SkillAddress } from './address.js';
+import { deferred, ignore } from '../../helpers/waiting.js';
 import { isRefusal } from './errors.js';
 import { skillFraming } from './framing.js';
-import { CLOSE_LIMIT_MS, type Link, linkByLines } from './link/link.js';
-import type { Exchange } from './link/queue.js';
-import { CLOSE_REQUEST, checkQuestion, failure, withoutNewline } from './wire.js';
+import { CLOSE_TIMEOUT_MS, type Link, linkByLines } from './link/link.js';
+import type { RequestQueue } from './link/queue.js';
+import {
+  CLOSE_REQUEST,
+  checkQuestion,
+  failure,
+  resolveAddress,
+  type SkillAddress,
+  withoutNewline,
+} from './wire.js';
 
 /** How `serveSkill` treats its clients and SKILL. */
 export interface SkillServerOptions extends ServerOptions, ProtocolOptions, FramingOptions {
   /** How long SKILL may take over one question; 60,000 by default. Zero or Infinity is no limit. */
-  timeoutMs?: number;
+  timeoutMs?: number | undefined;
   /** Serves one connection at a time. The others wait, in the order in which they came. */
-  single?: boolean;
+  single?: boolean | undefined;
   /** Writes the line `running` to `skill` once the server listens. */
-  notify?: boolean;
+  notify?: boolean | undefined;
 }
 
 /** A listening relay. Closing it fails the waiting questions, and closes SKILL's channel. */
@@ -36,9 +42,20 @@ export interface SkillServer extends Server {
 }
 
 const MAX_TIMEOUT_MS = 24 * 24 * 60 * 60 * 1000;
-const OPTIONS = ['timeoutMs', 'single', 'notify', 'mode', 'maxSize', 'prepare', 'onError'];
+const OPTIONS = [
+  'timeoutMs',
+  'single',
+  'notify',
+  'mode',
+  'maxSize',
+  'prepare',
+  'onError',
+] satisfies (keyof SkillServerOptions)[];
 
-/** Relays the clients' questions to `skill`, which is normally `openStdio()`. The server closes it in the end. */
+/**
+ * Relays the clients' questions to `skill`, and closes that channel in the end.
+ * @example const server = await serveSkill({ id: 'default' }, openStdio());
+ */
 export async function serveSkill(
   address: SkillAddress,
   skill: Channel,
@@ -53,15 +70,15 @@ export async function serveSkill(
   let previousClient: Promise<unknown> = Promise.resolve();
 
   async function serve(client: Channel): Promise<void> {
-    const { exchange } = await linked.promise;
+    const { queue } = await linked.promise;
     try {
-      if (exchange.closed) return;
+      if (queue.closed) return;
       await prepare?.(client);
-      await relay(client, exchange, maxSize);
+      await relay(client, queue, maxSize);
     } catch (error) {
-      if (!exchange.closed) onError(error);
+      if (!queue.closed) onError(error);
     } finally {
-      void hangUp(client, CLOSE_LIMIT_MS).then(() => clients.delete(client));
+      void hangUp(client, CLOSE_TIMEOUT_MS).then(() => clients.delete(client));
     }
   }
 
@@ -69,14 +86,14 @@ export async function serveSkill(
     clients.add(client);
     if (!options.single) return serve(client);
     const served = previousClient.then(() => serve(client));
-    previousClient = served.catch(() => {});
+    previousClient = served.catch(ignore);
     return served;
   }
 
   // Listening comes first, so that a refused address leaves `skill` as it was.
   const listener = await listen(resolveAddress(address), accept, { mode, onError });
   const greeting = options.notify ? 'running' : undefined;
-  const link = await linkByLines(skill, { maxSize, timeoutMs, greeting, onStray: onError }).catch(
+  const link = await linkByLines(skill, { maxSize, timeoutMs, greeting, onUnsolicited: onError }).catch(
     async (error: unknown) => {
       await listener.close();
       throw error;
@@ -84,36 +101,36 @@ export async function serveSkill(
   );
   linked.resolve(link);
 
-  const ended = link.exchange.ended.then(async () => {
+  const ended = link.queue.ended.then(async () => {
     // By the next turn of the event loop, each waiting client's failure has been written.
     await setImmediate();
     await Promise.all([
-      ...Array.from(clients, (client) => hangUp(client, CLOSE_LIMIT_MS)),
+      ...Array.from(clients, (client) => hangUp(client, CLOSE_TIMEOUT_MS)),
       listener.close().catch(onError),
       link.close(),
     ]);
   });
 
   function close(): Promise<void> {
-    link.exchange.end('the server is shutting down');
+    link.queue.end('the server is shutting down');
     return ended;
   }
   return { address: listener.address, ended, close, [Symbol.asyncDispose]: close };
 }
 
 /** Answers one client's questions, in order, until it leaves. */
-async function relay(client: Channel, exchange: Exchange, maxSize: number): Promise<void> {
+async function relay(client: Channel, queue: RequestQueue, maxSize: number): Promise<void> {
   const frames = await client.push(clientFraming(maxSize));
   let next = frames.receive();
   let finished = false;
-  const asker = { mayHaveLeft: (): boolean => finished };
+  const caller = { mayHaveLeft: (): boolean => finished };
   const finish = (payload: unknown): void => {
     finished = typeof payload !== 'string' || payload.startsWith(CLOSE_REQUEST);
   };
 
   async function replyTo(payload: string): Promise<string> {
     try {
-      return `${await exchange.ask(checkQuestion(withoutNewline(payload)), asker)}\n`;
+      return `${await queue.ask(checkQuestion(withoutNewline(payload)), caller)}\n`;
     } catch (error) {
       return failure(messageOf(error));
     }
@@ -131,7 +148,7 @@ async function relay(client: Channel, exchange: Exchange, maxSize: number): Prom
   } catch (error) {
     // Nothing after a bad frame can be trusted, so the client is told why and then dropped.
     if (isRefusal(error)) await frames.write(failure(error.message));
-    if (!hasCode(error, 'EPIPE') && !hasCode(error, 'ECONNRESET')) throw error;
+    if (!isPeerGone(error)) throw error;
   }
 }
 

@@ -1,7 +1,28 @@
-import { isUtf8 } from 'node:buffer';
-import { ChannelError } from '../../channel/index.js';
+// What skillbridge's programs agree on: where a server listens, and the form of questions and answers.
+import { type Address, ChannelError, type TcpAddress, type UnixAddress } from '../../channel/index.js';
 import { excerpt } from '../../helpers/errors.js';
+import { checkInteger, warnOfUnknown } from '../../helpers/options.js';
 import { SkillError } from './errors.js';
+
+/** An id is the one given to `pyStartServer`, where it defaults to 'default'. */
+export type SkillAddress = Address | { id: string };
+
+const WINDOWS_DEFAULT_PORT = 7777;
+
+/** Where skillbridge's own programs look for an id. They ignore TMPDIR. */
+export function resolveAddress(address: SkillAddress): Address {
+  warnOfUnknown('a SKILL address', address, ['id', 'path', 'port', 'host'] satisfies (
+    | 'id'
+    | keyof (TcpAddress & UnixAddress)
+  )[]);
+  if (!('id' in address)) return address;
+  const { id } = address;
+  if (typeof id !== 'string' || !/^[^/\0]+$/.test(id)) {
+    throw new RangeError(`a server id must be some text without a slash, not ${JSON.stringify(id)}`);
+  }
+  if (process.platform !== 'win32') return { path: `/tmp/skill-server-${id}.sock` };
+  return { port: id === 'default' ? WINDOWS_DEFAULT_PORT : checkInteger('id', Number(id), 0, 65535) };
+}
 
 /** A payload that starts with this closes the connection, and gets no answer. */
 export const CLOSE_REQUEST = '$close';
@@ -25,22 +46,12 @@ export function withoutNewline(text: string): string {
   return text.slice(0, text.endsWith('\r\n') ? -2 : -1);
 }
 
-/** SKILL's strings are bytes. Each run outside ASCII is taken as UTF-8 if it is that, and otherwise as Latin-1. */
-export function textOf(bytes: Buffer): string {
-  const text = bytes.toString();
-  if (!text.includes('\ufffd')) return text;
-  return bytes.toString('latin1').replace(/[\x80-\xff]+/g, (run) => {
-    const raw = Buffer.from(run, 'latin1');
-    return isUtf8(raw) ? raw.toString() : run;
-  });
-}
-
 /** Whether the line is an answer with a value. */
 export function isSuccess(line: string): boolean {
   return line.startsWith(SUCCESS);
 }
 
-/** Whether the line is a success or a failure, and not stray output. */
+/** Whether the line is a success or a failure, and not other output. */
 export function isAnswer(line: string): boolean {
   return isSuccess(line) || line.startsWith(FAILURE);
 }

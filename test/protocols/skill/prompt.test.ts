@@ -4,7 +4,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { expect, onTestFinished } from 'vitest';
-import { scratchFolder } from '../../support/files.js';
+import { root, scratchFolder } from '../../support/files.js';
 import { testWith } from '../../support/peers.js';
 import { startRelay } from './stand-in.js';
 import { mainCommand } from './support.js';
@@ -83,4 +83,17 @@ test('a long history is cut, and one that cannot be saved is no obstacle', async
   const { type } = await openPrompt(skill, { CHANSTACK_SKILL_HISTORY: join(file, 'below') });
   await type('', /the history is not saved/);
   await type('1 + 2\r', /\n3\n/);
+});
+
+test('a history of version 1 opens whole, also after an editor has saved it', async () => {
+  const skill = await startRelay();
+  const stored = readFileSync(join(root, 'test/vectors/skill-history-v1'), 'utf8');
+  for (const text of [stored, `\ufeff${stored.replaceAll('\n', '\r\n')}`]) {
+    const file = join(scratchFolder(), 'history');
+    writeFileSync(file, text);
+    const { type } = await openPrompt(skill, { CHANSTACK_SKILL_HISTORY: file });
+    await type(UP, /skill> strlen\("µm"\)$/);
+    await type(UP, /skill> list\(1 "a\)\\nb" 2 \+ 3\)$/);
+    await type(UP, /skill> geGetEditCellView\(\)->cellName$/);
+  }
 });

@@ -97,3 +97,10 @@ test.each([
   const { status, stdout, stderr } = setup(words, { env: { PATH: scratchFolder() } });
   expect([status, stdout, stderr.split('\n')]).toEqual([1, '', [expect.stringMatching(cause), '']]);
 });
+
+test('for Windows, which is only pretended here, the lines name Node itself and escape nothing for a shell', () => {
+  const pretend = "--import=data:text/javascript,Object.defineProperty(process,'platform',{value:'win32'})";
+  const script = scriptIn(scratchFolder());
+  const { stdout } = setup(['--script', script, '--path', '/a\\b$c'], { env: { NODE_OPTIONS: pretend } });
+  expect(commandOf(stdout)).toContain(`"${process.execPath}" ${serverCommand[1]} --path "/a\\b$c" "`);
+});

@@ -72,6 +72,14 @@ test("setup finds skillbridge's script, whose locals are the globals that the cl
   for (const name of locals) expect(() => client.global(name)).toThrow(/hidden/);
 });
 
+test("define with a default sends what skillbridge's define sends", async () => {
+  const server = await startServer();
+  await python("ws.define('f', ['a', '@key', '(b 1)'], 'a + b')", server.id);
+  await using skill = await connectSkill({ id: server.id });
+  await skill.define('userF', ['a', '@key', '(b 1)'], 'a + b');
+  expect(server.questions.slice(1)).toEqual(Array(2).fill('defun(userF (a @key (b 1)) a + b)'));
+});
+
 test("several of skillbridge's clients at once get their own answers from our server", async () => {
   const server = await startServer();
   const script = (name) => `print(sum(ws['${name}'](i) == '${name}(%d )' % i for i in range(500)))`;
@@ -114,6 +122,7 @@ test("our client works with skillbridge's server, also twenty connecting at once
     ]);
     expect(saved).toEqual({ state: symbol('saved'), unit: 'µm' });
     await expect(skill.call('broken')).rejects.toThrow(/undefined function/);
+    expect(await skill.eval('a(1) b(2)')).toBe('progn(a(1) b(2))');
     expect(await skill.eval('a ; one\nb')).toBe('progn(a b)');
     // As raw UTF-8, this character would straddle byte 1000, where that server drops the connection.
     expect(await skill.call('f', [`${'a'.repeat(996)}µ`])).toMatch(/a\\302\\265" \)$/);

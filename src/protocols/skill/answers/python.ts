@@ -43,7 +43,8 @@ export function parsePython(text: string, context: AnswerContext): unknown {
       do items.push(item());
       while (scanner.accept(','));
       scanner.expect(close);
-      return items;
+      // An array that has grown keeps spare room, which a copy does not.
+      return items.slice();
     });
   }
 
@@ -83,7 +84,7 @@ export function parsePython(text: string, context: AnswerContext): unknown {
   if (warning !== undefined) scanner.expect(')');
   scanner.expectEnd();
 
-  for (const line of warning?.split('\n') ?? []) {
+  for (const [line] of warning?.matchAll(/[^\n]+/g) ?? []) {
     const message = line.replace(/^\*WARNING\*/, '');
     if (message.trim() !== '') context.warn(message);
   }

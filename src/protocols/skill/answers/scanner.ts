@@ -1,8 +1,8 @@
+import { isUtf8 } from 'node:buffer';
 import { ChannelError } from '../../../channel/index.js';
 import { excerpt } from '../../../helpers/errors.js';
 import { nameOf } from '../code/names.js';
 import { ESCAPES, MAX_DEPTH, SkillFloat, SkillKey, SkillSymbol } from '../code/values.js';
-import { textOf } from '../wire.js';
 
 /** What skillbridge's script calls a value that it keeps in a variable. */
 export type RemoteKind = 'Remote' | 'Table' | 'Vector';
@@ -19,14 +19,45 @@ const INTEGER = /^[-+]?\d+$/;
 const NOT_FINITE = /^[-+]?(?:inf|infinity|nan)$/i;
 const KEY = /^\?[A-Za-z_][\w?]*$/;
 const MAX_DIGITS = 4096;
+/** A list takes some 60 bytes of memory, however short its text is. */
+const MAX_LISTS = 8_000_000;
+const PIECES_PER_JOIN = 4096;
 const QUOTE_OR_BACKSLASH = /["\\]/g;
 const OCTAL = /\\([0-3][0-7]{2}|[0-7]{1,2})/y;
 const UNESCAPED = new Map(Array.from(ESCAPES, ([character, letter]) => [letter, character]));
+
+/** Joins pieces in batches. `+=` and `replace` keep tens of bytes for each piece until the end. */
+class TextBuilder {
+  #text = '';
+  #pieces: string[] = [];
+
+  add(piece: string): void {
+    if (this.#pieces.push(piece) < PIECES_PER_JOIN) return;
+    this.#text = this.toString();
+    this.#pieces = [];
+  }
+
+  toString(): string {
+    return this.#text + this.#pieces.join('');
+  }
+}
+
+/** SKILL's strings are bytes. Each run outside ASCII is taken as UTF-8 if it is that, and otherwise as Latin-1. */
+export function textOf(bytes: Buffer): string {
+  if (isUtf8(bytes)) return bytes.toString();
+  const text = new TextBuilder();
+  for (const [run] of bytes.toString('latin1').matchAll(/[\x80-\xff]+|[^\x80-\xff]+/g)) {
+    const raw = run.length > 1 && run >= '\x80' && Buffer.from(run, 'latin1');
+    text.add(raw && isUtf8(raw) ? raw.toString() : run);
+  }
+  return text.toString();
+}
 
 /** A position in an answer, and the tokens that both forms of answer share. */
 export class Scanner {
   position = 0;
   #depth = 0;
+  #lists = 0;
 
   constructor(readonly text: string) {}
 
@@ -63,6 +94,8 @@ export class Scanner {
     if (++this.#depth > MAX_DEPTH) {
       throw new ChannelError('TOO_LARGE', `the answer is nested more than ${MAX_DEPTH} deep`);
     }
+    if (++this.#lists > MAX_LISTS)
+      throw new ChannelError('TOO_LARGE', `the answer has over ${MAX_LISTS} lists`);
     const value = read();
     this.#depth--;
     return value;
@@ -71,11 +104,11 @@ export class Scanner {
   /** A double-quoted string, as SKILL prints it. */
   string(): string {
     this.expect('"');
-    let value = '';
+    const value = new TextBuilder();
     for (;;) {
-      value += this.until(QUOTE_OR_BACKSLASH);
-      if (this.accept('"')) return value;
-      value += this.#octalRun() || this.#escape();
+      value.add(this.until(QUOTE_OR_BACKSLASH));
+      if (this.accept('"')) return value.toString();
+      value.add(this.#octalRun() || this.#escape());
     }
   }
 

@@ -37,7 +37,7 @@ export function parseSkill(text: string, context: AnswerContext): unknown {
   function list(): unknown {
     const items: unknown[] = [];
     while (!scanner.accept(')')) items.push(value());
-    return items.length === 0 ? null : (propertyList(items) ?? items);
+    return items.length === 0 ? null : (propertyList(items) ?? items.slice());
   }
 
   if (text === 'unbound') throw new SkillError('unbound', { code: 'UNBOUND' });

@@ -1,11 +1,11 @@
 import { ChannelError } from '../../../channel/index.js';
-import { type Token, tokensOf } from './tokens.js';
+import { type Token, tokensOf } from './shape.js';
 
 /** The script's own variables while it evaluates a question. SKILL's scope is dynamic, so they hide globals. */
 const HIDDEN = ['id', 'data', 'line', 'result', 'capturedWarning', 'pythonCode', 'tempPort'];
 const MENTION = new RegExp(`\\b(?:${HIDDEN.join('|')})\\b`);
 /** The script writes the answer to the process in this one. */
-const VITAL = 'id';
+const PROCESS_VARIABLE = 'id';
 
 /** Forms that do not evaluate a name where it stands. */
 const QUOTING =
@@ -27,7 +27,7 @@ export function checkGlobal(name: string): void {
 }
 
 /**
- * Refuses code that reads a hidden global, or that would cost the script its way to answer.
+ * Refuses code that reads a hidden global, or that overwrites the one that the script needs to answer.
  * Only the first use of each name counts, and code that may be binding the name passes.
  */
 export function checkGlobalsIn(line: string): void {
@@ -50,7 +50,7 @@ export function checkGlobalsIn(line: string): void {
 function mayBind(tokens: readonly Token[], index: number): boolean {
   const name = tokens[index]?.text;
   const before = tokens[index - 1];
-  if (tokens[index + 1]?.text === '=' || ASSIGNING.has(before?.text ?? '')) return name !== VITAL;
+  if (tokens[index + 1]?.text === '=' || ASSIGNING.has(before?.text ?? '')) return name !== PROCESS_VARIABLE;
   if (before?.kind !== 'call') return MAPPINGS.test(before?.text ?? '');
   if (LOOPS.has(before.text)) return true;
   // A user's own macro that binds its first argument goes on to use it.

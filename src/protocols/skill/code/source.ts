@@ -4,9 +4,9 @@ import { ChannelError } from '../../../channel/index.js';
 export const SLOT = '\0';
 
 /** What matters between strings: a string's start, a comment, an escape, or a line break. */
-const LANDMARK = /"|;[^\n\r]*|\/\*|\\(?:\r\n|[\s\S]|$)|[\n\r]/g;
+const SPECIAL = /"|;[^\n\r]*|\/\*|\\(?:\r\n|[\s\S]|$)|[\n\r]/g;
 /** What matters inside a string. */
-const STRING_LANDMARK = /"|\\(?:\r\n|[\s\S])|\r\n?|[\n\0]/g;
+const SPECIAL_IN_STRING = /"|\\(?:\r\n|[\s\S])|\r\n?|[\n\0]/g;
 const CONTINUATION = /^\\[\n\r]/;
 
 /** The code on each line of `source`, without comments. A string that spans lines stays on one. */
@@ -15,12 +15,12 @@ function codeLines(source: string): string[] {
   let line = '';
   let position = 0;
   for (;;) {
-    LANDMARK.lastIndex = position;
-    const match = LANDMARK.exec(source);
+    SPECIAL.lastIndex = position;
+    const match = SPECIAL.exec(source);
     line += source.slice(position, match?.index);
     if (!match) break;
     const [mark] = match;
-    position = LANDMARK.lastIndex;
+    position = SPECIAL.lastIndex;
 
     if (mark === '"') {
       const string = readString(source, position);
@@ -49,13 +49,13 @@ function codeLines(source: string): string[] {
 /** The string whose opening quote comes just before `start`. */
 export function readString(source: string, start: number): { literal: string; end: number } {
   let literal = '"';
-  for (let position = start; ; position = STRING_LANDMARK.lastIndex) {
-    STRING_LANDMARK.lastIndex = position;
-    const match = STRING_LANDMARK.exec(source);
+  for (let position = start; ; position = SPECIAL_IN_STRING.lastIndex) {
+    SPECIAL_IN_STRING.lastIndex = position;
+    const match = SPECIAL_IN_STRING.exec(source);
     if (!match) throw new ChannelError('BAD_DATA', 'a string in the code is never closed');
     const mark = refuseSlot(match[0], 'a string');
     literal += source.slice(position, match.index);
-    if (mark === '"') return { literal: `${literal}"`, end: STRING_LANDMARK.lastIndex };
+    if (mark === '"') return { literal: `${literal}"`, end: SPECIAL_IN_STRING.lastIndex };
     if (!mark.startsWith('\\')) literal += '\\n';
     else if (!CONTINUATION.test(mark)) literal += mark;
   }

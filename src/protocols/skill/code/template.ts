@@ -22,6 +22,7 @@ export function code(source: string): SkillTerm;
 /**
  * SKILL code with each value encoded, so that in code`strlen(${text})` the text stays a string.
  * Other code next to an operator is put in parentheses.
+ * @example await skill.eval(code`ddGetObj(${library})->cells~>name`);
  */
 export function code(source: TemplateStringsArray, ...values: SkillArgument[]): SkillTerm;
 export function code(source: string | TemplateStringsArray, ...values: SkillArgument[]): SkillTerm {

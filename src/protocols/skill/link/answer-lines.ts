@@ -1,6 +1,6 @@
 import type { FrameInput, Framing } from '../../../channel/index.js';
 import { lines } from '../../../transforms/index.js';
-import { textOf } from '../wire.js';
+import { textOf } from '../answers/scanner.js';
 
 /** A line from SKILL. */
 export interface Line {
@@ -14,38 +14,25 @@ export interface Line {
 
 const LF = 0x0a;
 const CR = 0x0d;
-/** The answer to a marker must be readable, however low the limit is. */
-const ALWAYS_READ = 64;
+/** The answer to a sync request must be readable, however low the limit is. */
+const MIN_READ = 64;
 
 /**
- * Writes questions as `lines` does. Unlike it, reads on after a line that is too long or not UTF-8,
- * and has no `drain`, so that an answer cut short by SKILL's death cannot pass for a whole one.
+ * Writes questions as `lines` does, but reads Latin-1 too, and gives the start of a line that is too long.
+ * The reader must `skip` the rest of that. There is no `drain`: an answer cut off by SKILL's death is not whole.
  */
-export function answerLines(maxSize: number): Framing<Line | 'skipped', string> {
-  const longestWait = Math.max(maxSize, ALWAYS_READ) + 1;
-  let position: 'between lines' | 'in a long line' = 'between lines';
-
-  function read(input: FrameInput): Line | 'skipped' | undefined {
+export function answerLines(maxSize: number): Framing<Line, string> {
+  function read(input: FrameInput): Line | undefined {
     const newline = input.indexOf(LF, input.seen);
-    const available = newline < 0 ? input.length : newline + 1;
-    if (position === 'in a long line') {
-      if (available === 0) return undefined;
-      if (newline >= 0) position = 'between lines';
-      input.skip(available);
-      return 'skipped';
-    }
-    if (newline < 0) {
-      if (available <= longestWait) return undefined;
-      position = 'in a long line';
-    }
-    const size = newline < 0 ? available : newline - (newline > 0 && input.at(newline - 1) === CR ? 1 : 0);
-    const exceeds = size > maxSize ? maxSize : undefined;
-    const kept = exceeds === undefined ? size : Math.min(size, ALWAYS_READ);
-    const followed = input.length > available;
-    const text = textOf(input.take(kept));
-    input.skip(available - kept);
-    return { text, exceeds, followed };
+    if (newline < 0 && input.length <= Math.max(maxSize, MIN_READ) + 1) return undefined;
+    const size = newline < 0 ? input.length : newline - (newline > 0 && input.at(newline - 1) === CR ? 1 : 0);
+    const followed = newline >= 0 && input.length > newline + 1;
+    if (size > maxSize)
+      return { text: textOf(input.take(Math.min(size, MIN_READ))), exceeds: maxSize, followed };
+    const text = textOf(input.take(size));
+    input.skip(newline + 1 - size);
+    return { text, exceeds: undefined, followed };
   }
 
-  return { kind: 'framing', name: 'lines', maxSize: Number.POSITIVE_INFINITY, read, write: lines().write };
+  return { ...lines({ maxSize: Number.POSITIVE_INFINITY }), read, drain: undefined };
 }

@@ -4,19 +4,19 @@ import { MAX_TIMER_MS } from '../../../helpers/waiting.js';
 import { SkillError } from '../errors.js';
 import { isAnswer, isSuccess } from '../wire.js';
 import type { Line } from './answer-lines.js';
-import { dropParts, evaluateParts, fitsInOneLine, gatherParts } from './fragments.js';
-import { type Answerer, Exchange } from './queue.js';
+import { dropFragments, evaluateFragments, fitsInOneLine, storeFragments } from './fragments.js';
+import { RequestQueue, type Responder } from './queue.js';
 
 /** How long a question may take, and who hears of lines that came unasked. */
-export interface DialogueOptions {
+export interface MatcherOptions {
   timeoutMs?: number;
-  onStray?: (error: Error) => void;
+  onUnsolicited?: (error: Error) => void;
 }
 
 type State =
   | { name: 'ready' }
-  | { name: 'clearing'; question: string }
-  | { name: 'building'; parts: Iterator<string, undefined> }
+  | { name: 'syncing'; question: string }
+  | { name: 'building'; fragments: Iterator<string, undefined> }
   | { name: 'asking' }
   | { name: 'confirming'; answer?: Line; count: number }
   | { name: 'dropping'; reason: unknown };
@@ -26,92 +26,91 @@ const ASKING: State = { name: 'asking' };
 const FIRST_REPEAT_MS = 2000;
 
 /**
- * Turns each question into the lines that SKILL can take, and picks its answer from the lines that come back.
- * A tag is a string that is used once. A marker is a question whose value is a tag: when that comes back,
- * SKILL has answered all that it is going to answer of what went before.
+ * Turns each question into lines that SKILL can take, and picks its answer from the lines that come back.
+ * A sync request is a question whose value is a nonce. When that comes back, no earlier answer is still to come.
  *
- * | State      | Is out                          | On the tag                              | On another line       |
- * |------------|---------------------------------|-----------------------------------------|-----------------------|
- * | ready      | nothing                         |                                         | stray; clear next     |
- * | clearing   | a marker, before the question   | building or asking                      | stray                 |
- * | building   | a part of a long question       | the next part, or asking                | dropping, or stray    |
- * | asking     | the question                    |                                         | ready, or confirming  |
- * | confirming | a marker, behind the question   | ready: answered if just one answer came | counted, or stray     |
- * | dropping   | a marker that unbinds the parts | ready: the question fails               | stray                 |
+ * | State      | Last sent                           | On the nonce                        | On another line          |
+ * |------------|-------------------------------------|-------------------------------------|--------------------------|
+ * | ready      | nothing                             |                                     | unsolicited; sync next   |
+ * | syncing    | a sync request, before the question | building or asking                  | unsolicited              |
+ * | building   | a fragment of a long question       | the next fragment, or asking        | dropping, or unsolicited |
+ * | asking     | the question                        |                                     | ready, or confirming     |
+ * | confirming | a sync request, after the question  | ready: answered if just one came    | counted, or unsolicited  |
+ * | dropping   | a sync request that frees fragments | ready: the question fails           | unsolicited              |
  */
-export class Dialogue implements Answerer {
-  readonly exchange: Exchange;
+export class RequestMatcher implements Responder {
+  readonly queue: RequestQueue;
   readonly #write: (line: string) => Promise<void>;
-  readonly #onStray: DialogueOptions['onStray'];
-  /** Several relays and direct scripts may share one SKILL, so each has its own tags and variable. */
+  readonly #onUnsolicited: MatcherOptions['onUnsolicited'];
+  /** Several relays and direct scripts may share one SKILL, so each has its own nonces and variable. */
   readonly #name = `chanstack_${Math.random().toString(36).slice(2, 12)}`;
   readonly #variable = `__${this.#name}`;
   #state = READY;
-  #tags = 0;
-  /** Whether a stray line has come since the last marker, so that more may be on their way. */
-  #mustClear = false;
+  #nonceCount = 0;
+  /** Whether an unsolicited line has come since the last sync request, so that more may be on their way. */
+  #mustSync = false;
   /** Set for good once an answer was missing or surplus: another may turn up at any time. */
   #mustConfirm = false;
   #repeatTimer: NodeJS.Timeout | undefined;
 
-  constructor(write: (line: string) => Promise<void>, options: DialogueOptions) {
+  constructor(write: (line: string) => Promise<void>, options: MatcherOptions) {
     this.#write = write;
-    this.#onStray = options.onStray;
-    this.exchange = new Exchange(this, options.timeoutMs);
-    void this.exchange.ended.then(() => clearTimeout(this.#repeatTimer));
+    this.#onUnsolicited = options.onUnsolicited;
+    this.queue = new RequestQueue(this, options.timeoutMs);
+    void this.queue.ended.then(() => clearTimeout(this.#repeatTimer));
   }
 
   send(question: string): void {
-    if (this.#mustClear) this.#mark({ name: 'clearing', question });
+    if (this.#mustSync) this.#sync({ name: 'syncing', question });
     else if (fitsInOneLine(question)) this.#ask(question);
-    else this.#build(gatherParts(question, this.#variable));
+    else this.#build(storeFragments(question, this.#variable));
   }
 
   abandon(): void {
     const { name } = this.#state;
-    if (name === 'clearing' || name === 'building') this.#mark({ name: 'dropping', reason: undefined });
+    if (name === 'syncing' || name === 'building') this.#sync({ name: 'dropping', reason: undefined });
   }
 
-  chase(): void {
-    if (this.#state === ASKING) this.#mark({ name: 'confirming', count: 0 });
+  resync(): void {
+    if (this.#state === ASKING) this.#sync({ name: 'confirming', count: 0 });
   }
 
-  hear(line: Line): void {
+  receive(line: Line): void {
     const state = this.#state;
     const { text } = line;
-    if (this.exchange.closed) return;
+    if (this.queue.closed) return;
 
     if (state === ASKING) {
       if (!this.#mustConfirm && !line.followed && isAnswer(text)) return void this.#deliver(line);
-      this.#mark({ name: 'confirming', count: 0 });
-      this.hear(line);
+      this.#sync({ name: 'confirming', count: 0 });
+      this.receive(line);
     } else if (isSuccess(text) && text.includes(`${this.#name}-`)) {
-      if (!text.includes(this.#tag)) return;
+      if (!text.includes(this.#nonce)) return;
       this.#mustConfirm ||= line.followed;
-      this.#onTag(state);
+      this.#onNonce(state);
     } else if (state.name === 'confirming' && isAnswer(text)) {
       state.answer = line;
       state.count++;
     } else if (state.name === 'building' && isAnswer(text)) {
       this.#mustConfirm = true;
       const reason = new SkillError(`a part of the question was answered with ${text.slice(0, 300)}`);
-      this.#mark({ name: 'dropping', reason });
+      this.#sync({ name: 'dropping', reason });
     } else {
-      this.#mustClear = true;
+      this.#mustSync = true;
       this.#mustConfirm ||= isAnswer(text);
-      this.#onStray?.(new ChannelError('BAD_DATA', `SKILL sent ${excerpt(text)} without being asked`));
+      this.#onUnsolicited?.(new ChannelError('BAD_DATA', `SKILL sent ${excerpt(text)} without being asked`));
     }
   }
 
-  get #tag(): string {
-    return `${this.#name}-${this.#tags}.`;
+  get #nonce(): string {
+    return `${this.#name}-${this.#nonceCount}.`;
   }
 
-  #onTag(state: State): void {
+  #onNonce(state: State): void {
     clearTimeout(this.#repeatTimer);
-    this.#mustClear = false;
-    if (state.name === 'clearing') this.send(state.question);
-    else if (state.name === 'building') this.#build(state.parts);
+    this.#mustSync = false;
+    if (state.name === 'syncing') this.send(state.question);
+    else if (state.name === 'building') this.#build(state.fragments);
     else if (state.name === 'dropping') this.#fail(state.reason);
     else if (state.name === 'confirming') this.#confirm(state.answer, state.count);
   }
@@ -121,30 +120,30 @@ export class Dialogue implements Answerer {
     this.#write(line).catch(this.#onWriteError);
   }
 
-  #build(parts: Iterator<string, undefined>): void {
-    let part: string | undefined;
+  #build(fragments: Iterator<string, undefined>): void {
+    let fragment: string | undefined;
     try {
-      part = parts.next().value;
+      fragment = fragments.next().value;
     } catch (reason) {
-      return void this.#mark({ name: 'dropping', reason });
+      return void this.#sync({ name: 'dropping', reason });
     }
-    if (part === undefined) this.#ask(evaluateParts(this.#variable));
-    else this.#writeTagged({ name: 'building', parts }, part);
+    if (fragment === undefined) this.#ask(evaluateFragments(this.#variable));
+    else this.#writeWithNonce({ name: 'building', fragments }, fragment);
   }
 
-  /** A marker can be lost like any line, so it is repeated, ever more rarely. Only the last one counts. */
-  #mark(state: State, repeatMs = FIRST_REPEAT_MS): void {
+  /** A sync request can be lost like any line, so it is repeated, ever more rarely. Only the last one counts. */
+  #sync(state: State, repeatMs = FIRST_REPEAT_MS): void {
     clearTimeout(this.#repeatTimer);
-    this.#writeTagged(state, state.name === 'dropping' ? dropParts(this.#variable) : undefined);
-    const repeat = (): void => this.#mark(state, Math.min(repeatMs * 2, MAX_TIMER_MS));
+    this.#writeWithNonce(state, state.name === 'dropping' ? dropFragments(this.#variable) : undefined);
+    const repeat = (): void => this.#sync(state, Math.min(repeatMs * 2, MAX_TIMER_MS));
     this.#repeatTimer = setTimeout(repeat, repeatMs).unref();
   }
 
-  #writeTagged(state: State, statement: string | undefined): void {
+  #writeWithNonce(state: State, statement: string | undefined): void {
     this.#state = state;
-    this.#tags++;
-    const tag = `"${this.#tag}"`;
-    this.#write(statement ? `progn(${statement} ${tag})` : tag).catch(this.#onWriteError);
+    this.#nonceCount++;
+    const nonce = `"${this.#nonce}"`;
+    this.#write(statement ? `progn(${statement} ${nonce})` : nonce).catch(this.#onWriteError);
   }
 
   #confirm(answer: Line | undefined, count: number): void {
@@ -156,18 +155,18 @@ export class Dialogue implements Answerer {
 
   #deliver({ text, exceeds }: Line): void {
     this.#state = READY;
-    if (exceeds === undefined) return void this.exchange.answer(text);
+    if (exceeds === undefined) return void this.queue.answer(text);
     const message = `the answer cannot be read: it is longer than the maxSize of ${exceeds} bytes`;
-    this.exchange.fail(new ChannelError('TOO_LARGE', message));
+    this.queue.fail(new ChannelError('TOO_LARGE', message));
   }
 
   #fail(reason: unknown): void {
     this.#state = READY;
-    this.exchange.fail(reason);
+    this.queue.fail(reason);
   }
 
   readonly #onWriteError = (error: unknown): void => {
     this.#state = READY;
-    this.exchange.failToSend(error);
+    this.queue.failToSend(error);
   };
 }

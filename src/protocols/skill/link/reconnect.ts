@@ -1,7 +1,7 @@
 import { ChannelError } from '../../../channel/index.js';
 import { messageOf } from '../../../helpers/errors.js';
 import type { Link } from './link.js';
-import { Exchange } from './queue.js';
+import { RequestQueue } from './queue.js';
 
 /**
  * A link that connects again when it has a question and no connection.
@@ -28,16 +28,16 @@ export function reconnecting(first: Link, connect: (signal: AbortSignal) => Prom
   }
 
   async function ask(question: string, check: (() => void) | undefined): Promise<string> {
-    if (current.exchange.closed) await reconnect();
+    if (current.queue.closed) await reconnect();
     check?.();
-    return current.exchange.ask(question);
+    return current.queue.ask(question);
   }
 
-  const exchange: Exchange = new Exchange({
+  const queue: RequestQueue = new RequestQueue({
     send(question, { check }) {
       asking = ask(question, check).then(
-        (answer) => exchange.answer(answer),
-        (error: unknown) => exchange.fail(error),
+        (answer) => queue.answer(answer),
+        (error: unknown) => queue.fail(error),
       );
     },
     abandon: () => attempt?.abort(),
@@ -45,12 +45,12 @@ export function reconnecting(first: Link, connect: (signal: AbortSignal) => Prom
 
   async function close(): Promise<void> {
     if (attempt) await asking;
-    current.exchange.end('the SKILL client is closed');
+    current.queue.end('the SKILL client is closed');
     await closing;
   }
-  return { exchange, close, connection: () => current.exchange };
+  return { queue, close, connection: () => current.queue };
 }
 
 function closeAtEnd(link: Link): Promise<void> {
-  return link.exchange.ended.then(() => link.close());
+  return link.queue.ended.then(() => link.close());
 }
