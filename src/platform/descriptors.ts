@@ -21,3 +21,8 @@ export function isOverFile(stream: { fd?: number }): boolean {
 export function socketsHaveDescriptors(): boolean {
   return !OTHER_RUNTIME;
 }
+
+/** A socket's descriptor, which Node keeps private, or -1 if it has none or the runtime does not tell. */
+export function descriptorOf(socket: object): number {
+  return (socketsHaveDescriptors() ? (socket as { _handle?: { fd?: number } })._handle?.fd : undefined) ?? -1;
+}

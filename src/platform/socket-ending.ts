@@ -6,7 +6,7 @@ import type { Socket } from 'node:net';
 import { SCRATCH } from '../helpers/bytes.js';
 import { hasCode } from '../helpers/errors.js';
 import { fs } from '../helpers/lazy.js';
-import { socketsHaveDescriptors } from './descriptors.js';
+import { descriptorOf } from './descriptors.js';
 
 export type Outcome = { readonly error: unknown } | 'ended';
 
@@ -46,8 +46,7 @@ export function trueEnding(socket: Socket, isTcp: boolean, reported: Outcome): E
 }
 
 function readRest(socket: Socket, reported: Outcome): Ending {
-  const fd =
-    (socketsHaveDescriptors() ? (socket as { _handle?: { fd?: number } })._handle?.fd : undefined) ?? -1;
+  const fd = descriptorOf(socket);
   const rest: Buffer[] = [];
   try {
     while (fd >= 0 && rest.length < MAX_READS) {

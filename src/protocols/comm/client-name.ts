@@ -7,7 +7,7 @@ import { createServer, type Server } from 'node:net';
 import { hasCode } from '../../helpers/errors.js';
 import { ignore } from '../../helpers/waiting.js';
 
-export interface ClientName {
+interface ClientName {
   readonly id: string;
   /** Call it once the server has seen the connection end. */
   release(): void;

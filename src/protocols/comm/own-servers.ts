@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { TclError } from '../tcl/interpreter.js';
 import type { CommHandler } from './types.js';
 
-export interface OwnServer {
+interface OwnServer {
   readonly host: string;
   readonly port: number;
   readonly handler: CommHandler;

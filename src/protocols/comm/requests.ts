@@ -13,7 +13,7 @@ export interface Request {
   readonly payload: string;
 }
 
-export interface Service {
+interface Service {
   handle(script: string): TclArgument | void | Promise<TclArgument | void>;
   /** Resolves when there is room for more, and never rejects. */
   write(message: string[]): Promise<void>;

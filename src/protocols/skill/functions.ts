@@ -1,3 +1,4 @@
+// biome-ignore-all lint/suspicious/noEmptyInterface: users can add only to an interface
 import { ChannelError } from '../../channel/index.js';
 import { excerpt } from '../../helpers/errors.js';
 import { spellName } from './code/names.js';
@@ -16,7 +17,6 @@ export interface SkillFunction {
 }
 
 /** The functions of your Virtuoso by prefix, for an editor. The output of `chanstack skill types` fills this in. */
-// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be added to from outside
 export interface SkillFunctions {}
 
 /** Any name. An editor offers those in {@link SkillFunctions}. */

@@ -1,14 +1,19 @@
+import type { Socket } from 'node:net';
 import {
   type Channel,
   ChannelError,
   channelOver,
   type Driver,
+  listenWith,
+  type Server,
+  type ServerOptions,
   type UnixAddress,
   type WaitOptions,
 } from '../../channel/index.js';
 import { checkInteger, warnOfUnknown } from '../../helpers/options.js';
+import { descriptorOf } from '../../platform/descriptors.js';
 import { closeAll, duplicate } from './system/descriptors.js';
-import { libc, WOULD_BLOCK } from './system/libc.js';
+import { koffi, libc, WOULD_BLOCK } from './system/libc.js';
 import { Readiness } from './system/readiness.js';
 import {
   connectSocket,
@@ -115,11 +120,10 @@ class DescriptorDriver implements Driver, DescriptorSocket {
 export function openDescriptorSocket(fd: number): DescriptorChannel {
   // Anything but a socket fails here, before it can be polled.
   peek(checkInteger('a descriptor', fd, 0, 2 ** 31 - 1));
-  return adoptSocket(fd);
+  return channelOverSocket(fd);
 }
 
-/** `openDescriptorSocket`, for a descriptor that is known to be a socket. */
-export function adoptSocket(fd: number, onClosed?: () => void): DescriptorChannel {
+function channelOverSocket(fd: number, onClosed?: () => void): DescriptorChannel {
   const driver = new DescriptorDriver(fd, onClosed);
   return channelOver<DescriptorSocket>(driver, driver);
 }
@@ -135,12 +139,38 @@ export async function connectDescriptors(
   { path }: UnixAddress,
   options: WaitOptions = {},
 ): Promise<DescriptorChannel> {
-  warnOfUnknown('connectDescriptors', options, ['signal']);
+  warnOfUnknown('connectDescriptors', options, ['signal'] satisfies (keyof WaitOptions)[]);
   for (;;) {
     options.signal?.throwIfAborted();
     const fd = connectSocket(path);
     if (fd !== WOULD_BLOCK) return openDescriptorSocket(fd);
     // A Unix socket gives no event when the backlog has room again.
     await new Promise((resolve) => setTimeout(resolve, BACKLOG_RETRY_MS));
+  }
+}
+
+/** Like `listen` on a Unix socket, with channels that pass descriptors. */
+export async function listenDescriptors(
+  address: UnixAddress,
+  onChannel: (channel: DescriptorChannel) => unknown,
+  options: ServerOptions = {},
+): Promise<Server<UnixAddress>> {
+  warnOfUnknown('listenDescriptors', options, ['mode', 'onError'] satisfies (keyof ServerOptions)[]);
+  // Report a missing koffi now, not at the first connection.
+  koffi();
+  return listenWith(
+    (socket, onGone) => channelOverSocket(detach(socket), onGone),
+    address,
+    onChannel,
+    options,
+  );
+}
+
+/** Takes a connection away from Node, whose own reads would drop the descriptors. */
+function detach(socket: Socket): number {
+  try {
+    return duplicate(descriptorOf(socket));
+  } finally {
+    socket.destroy();
   }
 }

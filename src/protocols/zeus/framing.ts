@@ -10,7 +10,7 @@ import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
  * `maxSize` bounds the text in both directions. `messages.skip()` gets past a message that is too large or not UTF-8.
  */
 export function zeusFraming(options: FramingOptions = {}): Framing<string> {
-  warnOfUnknown('zeusFraming', options, ['maxSize']);
+  warnOfUnknown('zeusFraming', options, ['maxSize'] satisfies (keyof FramingOptions)[]);
   const maxSize = checkMaxSize(options.maxSize);
   const tooLarge = (): ChannelError => new ChannelError('TOO_LARGE', `a message is over ${maxSize} bytes`);
   return {

@@ -6,10 +6,10 @@ export {
   connectDescriptors,
   type DescriptorChannel,
   type DescriptorSocket,
+  listenDescriptors,
   openDescriptorPair,
   openDescriptorSocket,
 } from './descriptor-channel.js';
-export { listenDescriptors } from './descriptor-server.js';
 export { zeusFraming } from './framing.js';
 export { type Master, type MasterOptions, startMaster } from './master/master.js';
 export type { MasterStatus } from './status.js';

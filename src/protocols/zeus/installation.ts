@@ -1,6 +1,7 @@
 import { dirname, join } from 'node:path';
 import { ChannelError } from '../../channel/index.js';
 import { requireFrom } from '../../helpers/lazy.js';
+import { OTHER_RUNTIME } from '../../platform/runtime.js';
 
 let made: NodeJS.Require | undefined;
 
@@ -13,11 +14,6 @@ function requireHere(): NodeJS.Require {
 /** Loads a module at once, and out of a bundler's sight. */
 export function loadModule<T>(name: string): T {
   return requireHere()(name);
-}
-
-/** Importing node:fs would load its streams and promises too, on the client's way to its first byte. */
-export function nodeFs(): typeof import('node:fs') {
-  return loadModule('node:fs');
 }
 
 /** The folder of the installed package. A bundle that is far from node_modules has none. */
@@ -40,15 +36,13 @@ export function spareProgram(): string {
   throw new ChannelError('UNSUPPORTED', `a master cannot start from a bundle: ${reason}; ${BUNDLE_ADVICE}`);
 }
 
-const OTHER_RUNTIMES = {
-  bun: 'Bun crashes when native code waits for a descriptor',
-  deno: "Deno's node:fs refuses descriptors that it has not opened itself",
+const WHY_NOT = {
+  Bun: 'Bun crashes when native code waits for a descriptor',
+  Deno: "Deno's node:fs refuses descriptors that it has not opened itself",
 };
 
 /** Refuses the runtimes on which descriptors cannot be passed. */
 export function checkRuntime(): void {
-  for (const [name, reason] of Object.entries(OTHER_RUNTIMES)) {
-    if (name in process.versions)
-      throw new ChannelError('UNSUPPORTED', `chanstack/zeus needs Node: ${reason}`);
-  }
+  if (OTHER_RUNTIME)
+    throw new ChannelError('UNSUPPORTED', `chanstack/zeus needs Node: ${WHY_NOT[OTHER_RUNTIME]}`);
 }

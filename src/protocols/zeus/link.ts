@@ -5,21 +5,22 @@ import {
   type ProtocolOptions,
   type WaitOptions,
 } from '../../channel/index.js';
-import { excerpt, hasCode, messageOf } from '../../helpers/errors.js';
+import { excerpt, isPeerGone, messageOf } from '../../helpers/errors.js';
+import { ignore } from '../../helpers/waiting.js';
 import type { DescriptorChannel } from './descriptor-channel.js';
 import { zeusFraming } from './framing.js';
 
 /** The socket's name in a project's folder, as Zeus has it. */
 export const SOCKET_NAME = '.zeus.sock';
 
-/** Where master and client meet. */
+/** The socket on which the master listens. */
 export function socketPath(path?: string): string {
   return path ?? (process.env.ZEUSSOCK || SOCKET_NAME);
 }
 
 const MAX_MESSAGE_SIZE = 64 * 1024;
 /** Cuts an answer into messages that fit, between whole characters. */
-const ANSWER_PIECE = /.{1,8192}/gsu;
+const ANSWER_FRAGMENT = /.{1,8192}/gsu;
 const MAX_ANSWER_LENGTH = 16 * 1024 * 1024;
 
 function unexpected(what: string, message: string): ChannelError {
@@ -27,7 +28,7 @@ function unexpected(what: string, message: string): ChannelError {
 }
 
 /** The form of one message of the handshake. The groups of `pattern` are its fields. */
-export interface Form {
+interface Form {
   what: string;
   pattern: RegExp;
 }
@@ -61,7 +62,7 @@ export const forms = {
 
 /** Whether this error only says that the other side has gone. */
 export function isHangUp(error: unknown): boolean {
-  return ['CLOSED', 'EPIPE', 'ECONNRESET'].some((code) => hasCode(error, code));
+  return isPeerGone(error, 'CLOSED');
 }
 
 /** For a `catch`: says what the loss of the other side means. */
@@ -71,7 +72,7 @@ export function explainHangUp(message: string): (cause: unknown) => never {
   };
 }
 
-/** One connection of the handshake: messages and descriptors, each in their own order. */
+/** One connection of the handshake, whose steps are numbered in docs/reference/zeus.md. */
 export class Link {
   readonly channel: DescriptorChannel;
   readonly #messages: Messages<string>;
@@ -105,8 +106,8 @@ export class Link {
   async answer(work: () => MaybePromise<unknown>): Promise<void> {
     let messages: string[];
     try {
-      const pieces = JSON.stringify(await work()).match(ANSWER_PIECE) ?? [];
-      messages = [...pieces.map((piece) => `J:${piece}`), 'R:OK'];
+      const fragments = JSON.stringify(await work()).match(ANSWER_FRAGMENT) ?? [];
+      messages = [...fragments.map((fragment) => `J:${fragment}`), 'R:OK'];
     } catch (error) {
       messages = [`R:${messageOf(error)}`];
     }
@@ -151,7 +152,7 @@ export class Link {
 
   /** Resolves when the connection is over, whatever the cause. Messages until then are dropped. */
   ended(): Promise<void> {
-    return this.#messages.forEach(() => {}).catch(() => {});
+    return this.#messages.forEach(ignore).catch(ignore);
   }
 
   async #next(what: string, options?: WaitOptions): Promise<string> {

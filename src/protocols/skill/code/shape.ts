@@ -39,7 +39,7 @@ export function* tokensOf(line: string): Generator<Token> {
  * | unfinished | `f(a`, `a +`                |
  * | fragment   | `* b`, `a)`                 |
  */
-export type Shape = 'operand' | 'operation' | 'sequence' | 'unfinished' | 'fragment';
+type Shape = 'operand' | 'operation' | 'sequence' | 'unfinished' | 'fragment';
 
 /** These bind more tightly than any other operator. */
 const TIGHT = new Set(['->', '~>', '.', "'", '`']);

@@ -3,12 +3,18 @@ import { warnOfUnknown } from '../../../helpers/options.js';
 import { checkArguments, writeArguments } from '../arguments.js';
 import { type DescriptorChannel, openDescriptorSocket } from '../descriptor-channel.js';
 import { explainHangUp, forms, isHangUp, type Link } from '../link.js';
-import { describeSurroundings } from '../process-context.js';
-import { signalJob, statusOfSignal } from '../signals.js';
+import { describeContext } from '../process-context.js';
 import { closeAll } from '../system/descriptors.js';
+import { signalJob, statusOfSignal } from '../system/processes.js';
 import { socketPair } from '../system/sockets.js';
-import { ask, notOurMaster } from './asking.js';
-import { CLIENT_OPTIONS, type ClientOptions, connectToMaster, findSocket } from './connecting.js';
+import {
+  ask,
+  CLIENT_OPTIONS,
+  type ClientOptions,
+  connectToMaster,
+  findSocket,
+  notOurMaster,
+} from './connecting.js';
 import { SignalForwarder } from './forwarding.js';
 import { Modes } from './modes.js';
 import { type Stdio, StdioOffer } from './stdio.js';
@@ -16,19 +22,19 @@ import { type Stdio, StdioOffer } from './stdio.js';
 /** Where a command runs, and with what. */
 export interface RunOptions extends ClientOptions {
   /** The descriptors that become the command's stdin, stdout and stderr; by default 0, 1 and 2. */
-  stdio?: Stdio;
+  stdio?: Stdio | undefined;
   /** Passes this process's signals on to the command while it runs, and stops when it stops. */
-  forwardSignals?: boolean;
+  forwardSignals?: boolean | undefined;
   /**
    * Gives the command this process's folder, environment and umask, in place of the master's.
    * It is the default when `searchParents` has found the socket in a parent folder.
    */
-  here?: boolean;
-  /** Hears when that default cannot be kept, because the master is Zeus's own. */
-  log?: (line: string) => void;
+  here?: boolean | undefined;
+  /** Gets a line when that default cannot be kept, because the master is Zeus's own. */
+  log?: ((line: string) => void) | undefined;
 }
 
-interface Ending {
+interface Exit {
   status: number;
   /** Whether it was Ctrl-C that ended the command. */
   interrupted: boolean;
@@ -55,12 +61,12 @@ class Run {
     if (options.forwardSignals) this.#signals = new SignalForwarder(this.#modes);
   }
 
-  /** Steps 1, 2 and 6. The caller's surroundings go ahead of the arguments, and are not counted. */
-  async start(name: string, args: readonly string[], surroundings: string | undefined): Promise<void> {
+  /** Steps 1, 2 and 6. The caller's context goes ahead of the arguments, and is not counted. */
+  async start(name: string, args: readonly string[], context: string | undefined): Promise<void> {
     const [near, far] = socketPair();
     this.#arguments = openDescriptorSocket(near);
     // A master that runs no command leaves them unread, and its answer says why.
-    writeArguments(this.#arguments, surroundings ? [surroundings, ...args] : args).catch(() => {});
+    writeArguments(this.#arguments, context ? [context, ...args] : args).catch(() => {});
     try {
       await this.#master.send(`T:${args.length}:${process.pid}:${name}`, [far, ...this.#offer.descriptors]);
     } catch (error) {
@@ -77,7 +83,7 @@ class Run {
   }
 
   /** Step 8. */
-  async ending(): Promise<Ending> {
+  async exit(): Promise<Exit> {
     const status = Number((await this.#master.expect(forms.status, this.#options))[0]);
     this.#pid = 0;
     return { status, interrupted: status === statusOfSignal('SIGINT') && !!this.#signals?.interrupted };
@@ -95,13 +101,13 @@ class Run {
   }
 }
 
-/** Connects, and settles whether the command runs in this process's surroundings. */
-async function reachMaster(options: RunOptions): Promise<{ master: Link; surroundings?: string }> {
+/** Connects, and decides whether the command runs in this process's context. */
+async function reachMaster(options: RunOptions): Promise<{ master: Link; context?: string }> {
   const { path, inParent } = findSocket(options);
   if (options.here ?? inParent) {
-    const surroundings = describeSurroundings();
+    const context = describeContext();
     const master = await ask('here', path, options);
-    if (master) return { master, surroundings };
+    if (master) return { master, context };
     if (options.here) throw notOurMaster(path, "run a command in the caller's folder");
     // As Zeus's own client would from here, but not in silence.
     options.log?.(`the master on ${path} runs commands in its own folder and environment, not in yours`);
@@ -112,29 +118,36 @@ async function reachMaster(options: RunOptions): Promise<{ master: Link; surroun
 /**
  * Runs a command of the master's on this process's stdin, stdout and stderr.
  * Resolves to its exit status, after all its output. If the call rejects, the command is killed.
+ * @example const status = await runCommand('build', ['staging']);
  */
 export async function runCommand(
   name: string,
   args: readonly string[] = [],
   options: RunOptions = {},
 ): Promise<number> {
-  warnOfUnknown('runCommand', options, [...CLIENT_OPTIONS, 'stdio', 'forwardSignals', 'here', 'log']);
+  warnOfUnknown('runCommand', options, [
+    ...CLIENT_OPTIONS,
+    'stdio',
+    'forwardSignals',
+    'here',
+    'log',
+  ] satisfies (keyof RunOptions)[]);
   return (await runInJob(name, args, options)).status;
 }
 
 /** `runCommand`, for a process that stands in for the command in a shell's job. */
-export async function runInJob(name: string, args: readonly string[], options: RunOptions): Promise<Ending> {
+export async function runInJob(name: string, args: readonly string[], options: RunOptions): Promise<Exit> {
   checkArguments(args);
-  const { master, surroundings } = await reachMaster(options);
+  const { master, context } = await reachMaster(options);
   let run: Run | undefined;
   try {
     run = new Run(master, options);
     await run
-      .start(name, args, surroundings)
+      .start(name, args, context)
       .catch(
         explainHangUp(`the master hung up without starting '${name}': it has ended, or has no such command`),
       );
-    return await run.ending().catch(explainHangUp(`lost the master while '${name}' was running`));
+    return await run.exit().catch(explainHangUp(`lost the master while '${name}' was running`));
   } finally {
     await Promise.all([run?.close(), hangUp(master.channel)]);
   }

@@ -4,12 +4,11 @@ import { warnOfUnknown } from '../../../helpers/options.js';
 import { abortable } from '../../../helpers/waiting.js';
 import { explainHangUp } from '../link.js';
 import type { Answers, MasterStatus } from '../status.js';
-import { factsOf } from '../system/processes.js';
-import { ask, notOurMaster } from './asking.js';
-import { CLIENT_OPTIONS, type ClientOptions, findSocket } from './connecting.js';
+import { processInfo } from '../system/processes.js';
+import { ask, CLIENT_OPTIONS, type ClientOptions, findSocket, notOurMaster } from './connecting.js';
 
 /** The system tells only a parent that a process has ended. */
-const ENDED_POLL_MS = 5;
+const EXIT_POLL_MS = 5;
 
 async function control<T extends keyof Answers>(what: T, options: ClientOptions): Promise<Answers[T]> {
   const { path } = findSocket(options);
@@ -46,9 +45,9 @@ export function restartMaster(options: ClientOptions = {}): Promise<MasterStatus
 export async function stopMaster(options: ClientOptions = {}): Promise<void> {
   warnOfUnknown('stopMaster', options, CLIENT_OPTIONS);
   for (const pid of await control('stop', options)) {
-    while (factsOf(pid).state !== 'ended') {
+    while (processInfo(pid).state !== 'ended') {
       options.signal?.throwIfAborted();
-      await delay(ENDED_POLL_MS);
+      await delay(EXIT_POLL_MS);
     }
   }
 }

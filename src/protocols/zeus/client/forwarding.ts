@@ -1,5 +1,4 @@
-import { signalJob, signalProcess } from '../signals.js';
-import { catches, factsOf } from '../system/processes.js';
+import { catches, processInfo, signalJob, signalProcess } from '../system/processes.js';
 import type { Modes } from './modes.js';
 
 const FROM_TERMINAL: NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGHUP', 'SIGWINCH'];
@@ -49,7 +48,7 @@ export class SignalForwarder {
   }
 
   readonly #forward = (signal: NodeJS.Signals): void => {
-    if (signal === 'SIGINT') this.interrupted ||= factsOf(process.pid).place === 'foreground';
+    if (signal === 'SIGINT') this.interrupted ||= processInfo(process.pid).place === 'foreground';
     if (this.#pid) (FROM_TERMINAL.includes(signal) ? signalJob : signalProcess)(this.#pid, signal);
     else if (!this.#early.has(signal)) {
       this.#early.set(
@@ -62,15 +61,15 @@ export class SignalForwarder {
   readonly #onSuspend = (): void => {
     // A command with a handler tidies up and then stops itself, if it wants to.
     const stopsItself =
-      this.#pid && catches(this.#pid, 'SIGTSTP') && factsOf(process.pid).place !== 'no terminal';
+      this.#pid && catches(this.#pid, 'SIGTSTP') && processInfo(process.pid).place !== 'no terminal';
     if (stopsItself) signalJob(this.#pid, 'SIGTSTP');
     else this.#suspend(() => this.#raise('SIGTSTP', this.#onSuspend));
   };
 
   /** Our master sends SIGCHLD when the command has stopped. */
   readonly #followStop = (): void => {
-    if (!this.#pid || this.#waking || factsOf(this.#pid).state !== 'stopped') return;
-    const { place } = factsOf(process.pid);
+    if (!this.#pid || this.#waking || processInfo(this.#pid).state !== 'stopped') return;
+    const { place } = processInfo(process.pid);
     // With no shell to wake the job, whoever stopped the command will wake only that.
     if (place === 'no terminal') return;
     // The shell takes the terminal back only when the whole job has stopped.

@@ -1,4 +1,4 @@
-import { nodeFs } from '../installation.js';
+import { fs } from '../../../helpers/lazy.js';
 import { closeAll, isTerminal, isTwoWay } from '../system/descriptors.js';
 import { peek, send, socketPair } from '../system/sockets.js';
 
@@ -7,7 +7,7 @@ export type Stdio = readonly [stdin: number, stdout: number, stderr: number];
 
 /** One descriptor that can stand for both. `> /dev/tty` and the like open a terminal one way only. */
 function sharedTerminal(stdin: number, stdout: number): number | undefined {
-  const { fstatSync } = nodeFs();
+  const { fstatSync } = fs();
   const shared = isTerminal(stdin) && isTerminal(stdout) && fstatSync(stdin).rdev === fstatSync(stdout).rdev;
   return shared ? [stdin, stdout].find(isTwoWay) : undefined;
 }

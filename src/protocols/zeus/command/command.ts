@@ -1,11 +1,11 @@
 import type { MaybePromise } from '../../../channel/index.js';
 import { messageOf } from '../../../helpers/errors.js';
 import { checkInteger } from '../../../helpers/options.js';
+import { withLocation } from '../../../platform/syntax-errors.js';
 import { readArguments } from '../arguments.js';
 import type { DescriptorChannel } from '../descriptor-channel.js';
 import { forms, Link } from '../link.js';
 import { closeAll, duplicate } from '../system/descriptors.js';
-import { locate } from './failures.js';
 import { replaceableStdio } from './stdio.js';
 
 /** Returns an exit status or nothing. The command is over when it returns, or its promise settles. */
@@ -45,7 +45,7 @@ async function run(commands: Commands, name: string, args: string[], prepare: ()
   try {
     result = await commands[name]?.(args);
   } catch (error) {
-    return fail(locate(error));
+    return fail(withLocation(error));
   } finally {
     process.off('beforeExit', reportStall);
   }
@@ -60,8 +60,8 @@ async function run(commands: Commands, name: string, args: string[], prepare: ()
 /** What a spare does beyond Zeus's handshake. */
 interface Extras {
   onClient?: (pid: number) => void;
-  /** Gets the caller's surroundings, which then come ahead of the arguments. */
-  enter?: (surroundings: string) => void;
+  /** Gets the caller's context, which then comes ahead of the arguments. */
+  enter?: (context: string) => void;
 }
 
 /** Steps 3 to 5, the command itself, and step 7. */
@@ -69,21 +69,19 @@ export async function serveOn(master: Link, commands: Commands, extras: Extras =
   const stdio = replaceableStdio();
   const [name = ''] = await master.expect(forms.commandName);
   const [clientPid, count] = await master.expect(forms.argumentCount);
-  let surroundings = '';
-  const keepSurroundings = (message: string): void => {
-    surroundings = message;
+  let context = '';
+  const keepContext = (message: string): void => {
+    context = message;
   };
   const owned: number[] = [];
   let args: string[] | Error;
   try {
     const [argumentSocket, twoWay, stderr] = await master.expectDescriptors(owned);
-    stdio.adopt(twoWay, stderr);
+    stdio.attach(twoWay, stderr);
     extras.onClient?.(Number(clientPid));
-    args = await readArguments(
-      duplicate(argumentSocket),
-      Number(count),
-      extras.enter && keepSurroundings,
-    ).catch((error: Error) => error);
+    args = await readArguments(duplicate(argumentSocket), Number(count), extras.enter && keepContext).catch(
+      (error: Error) => error,
+    );
   } finally {
     closeAll(owned);
   }
@@ -91,7 +89,7 @@ export async function serveOn(master: Link, commands: Commands, extras: Extras =
   await stdio.detectTerminals();
 
   const status = Array.isArray(args)
-    ? await run(commands, name, args, () => extras.enter?.(surroundings))
+    ? await run(commands, name, args, () => extras.enter?.(context))
     : fail(`cannot read the arguments: ${args.message}`);
   await master.send(String(status));
   return status;

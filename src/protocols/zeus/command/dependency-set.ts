@@ -1,8 +1,9 @@
 import { basename, dirname, extname, isAbsolute, join, resolve } from 'node:path';
+import type { LoadListener } from '../../../platform/load-tracer.js';
 import { basesOf, linkedTargetsOf, orNone } from './manifests.js';
 
 /** The paths that loading has touched since the last report. */
-export interface News {
+interface Paths {
   /** Files whose contents made the code what it is. Those that do not exist would have, if they did. */
   used: string[];
   /** Paths of which it only matters whether they exist, and where their links lead. */
@@ -11,7 +12,7 @@ export interface News {
 
 const CODE = /\.([cm]?[jt]sx?|json|node|wasm)$/;
 /** What a loader may prefer to a file of the same name. */
-const RIVAL_EXTENSIONS = ['.ts', '.tsx', '.js', '.jsx', '.mts', '.cts'];
+const PREFERRED_EXTENSIONS = ['.ts', '.tsx', '.js', '.jsx', '.mts', '.cts'];
 const LOADER_SETTINGS = ['tsconfig.json', 'jsconfig.json', '.swcrc', '.babelrc', 'babel.config.json'];
 const SETTINGS_VARIABLES = ['TSX_TSCONFIG_PATH', 'TS_NODE_PROJECT'];
 const PATH_MAX = 4096;
@@ -24,11 +25,11 @@ function* foldersUpFrom(folder: string): Generator<string> {
   if (folder !== dirname(folder)) yield* foldersUpFrom(dirname(folder));
 }
 
-/** Every path that had a say in which code was loaded. */
-export class Trail {
+/** Every path that could change which code is loaded. */
+export class DependencySet implements LoadListener {
   readonly #seen = { used: new Set<string>(), tried: new Set<string>() };
   readonly #folders = new Set<string>();
-  #news: News = { used: [], tried: [] };
+  #unreported: Paths = { used: [], tried: [] };
 
   constructor() {
     // Loaders look for their settings from the current folder, or where they are told.
@@ -39,10 +40,10 @@ export class Trail {
     }
   }
 
-  takeNews(): News {
-    const news = this.#news;
-    this.#news = { used: [], tried: [] };
-    return news;
+  takeNew(): Paths {
+    const paths = this.#unreported;
+    this.#unreported = { used: [], tried: [] };
+    return paths;
   }
 
   /** A file that became a module. */
@@ -54,7 +55,7 @@ export class Trail {
     if (isInstalled(file)) return;
     const stem = file.slice(0, file.length - extname(file).length);
     for (const name of basename(stem) === 'index' ? [stem, dirname(stem)] : [stem]) {
-      for (const extension of RIVAL_EXTENSIONS) this.#add('tried', name + extension);
+      for (const extension of PREFERRED_EXTENSIONS) this.#add('tried', name + extension);
     }
   }
 
@@ -96,11 +97,11 @@ export class Trail {
     }
   }
 
-  #add(kind: keyof News, path: string): boolean {
+  #add(kind: keyof Paths, path: string): boolean {
     const isPath = isAbsolute(path) && path.length < PATH_MAX && !path.includes('\0');
     if (!isPath || this.#seen[kind].has(path)) return false;
     this.#seen[kind].add(path);
-    this.#news[kind].push(path);
+    this.#unreported[kind].push(path);
     return true;
   }
 

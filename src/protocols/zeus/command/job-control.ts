@@ -6,8 +6,9 @@ import { fstatSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { constants } from 'node:os';
 import type { ReadStream } from 'node:tty';
+import { guardTerminal } from '../../../platform/standard-streams.js';
 import { systemError } from '../system/libc.js';
-import { catches, factsOf } from '../system/processes.js';
+import { catches, processInfo } from '../system/processes.js';
 import { replaceableStdio } from './stdio.js';
 
 /** A job whose shell has left it is woken as often as it stops. The system answers its reads with EIO. */
@@ -15,7 +16,7 @@ const MAX_STOPS = 100;
 /** The device /dev/tty, which stands for the controlling terminal of whoever opened it. */
 const DEV_TTY = 0x500;
 
-/** The way in which readline and full-screen programs act on Ctrl-Z, which is only a key in raw mode. */
+/** In raw mode Ctrl-Z is only a key, so readline and full-screen programs send themselves SIGTSTP. */
 function replaceOwnSuspend(replacement: 'SIGSTOP' | 'SIGCONT', afterwards: () => void): void {
   const kill = process.kill.bind(process);
   process.kill = (pid, signal) => {
@@ -31,25 +32,19 @@ function replaceOwnSuspend(replacement: 'SIGSTOP' | 'SIGCONT', afterwards: () =>
 
 /** Keeps a job in the background from taking the shell's keys, or changing its terminal. */
 function stopInBackground(stdin: ReadStream, clientPid: number): void {
-  const reachForeground = (): boolean => {
-    for (let stops = 0; factsOf(clientPid).place === 'background'; stops++) {
+  guardTerminal(stdin, () => {
+    for (let stops = 0; processInfo(clientPid).place === 'background'; stops++) {
       if (stops === MAX_STOPS) return !stdin.destroy(systemError(constants.errno.EIO, 'read'));
       process.kill(process.pid, 'SIGSTOP');
     }
     return true;
-  };
-  const { _read, setRawMode } = stdin;
-  stdin._read = (size) => void (reachForeground() && _read.call(stdin, size));
-  stdin.setRawMode = (mode) => (reachForeground() ? setRawMode.call(stdin, mode) : stdin);
-  process.on('SIGCONT', () => {
-    if ((stdin as { _handle?: { reading?: boolean } })._handle?.reading) reachForeground();
   });
 }
 
 /** Makes this command part of its client's job. Call it once the client's descriptors are in place. */
 export function joinJob(clientPid: number): void {
   // Only a client that forwards signals, under a shell, would wake us again.
-  const client = factsOf(clientPid);
+  const client = processInfo(clientPid);
   const canStop = client.place !== 'no terminal' && catches(clientPid, 'SIGTSTP');
   let terminal: ReadStream | undefined;
   replaceableStdio().onTerminalInput = (stdin) => {

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 
-/** What is broken or missing is the loader's to complain of. */
+/** A broken or missing file is left for the loader to report. */
 export function orNone(list: () => string[]): string[] {
   try {
     return list();

@@ -1,10 +1,10 @@
-import { Console } from 'node:console';
 import { writeSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { WriteStream } from 'node:tty';
-import { hasCode } from '../../../helpers/errors.js';
-import { statusOfSignal } from '../signals.js';
+import { hasCode, isPeerGone } from '../../../helpers/errors.js';
+import { consoleErrorListener } from '../../../platform/standard-streams.js';
 import { blockUntilWritable, isTerminal, terminalSize } from '../system/descriptors.js';
+import { statusOfSignal } from '../system/processes.js';
 
 const TERMINAL_METHODS = [
   'clearLine',
@@ -15,20 +15,6 @@ const TERMINAL_METHODS = [
   'hasColors',
   'moveCursor',
 ] as const;
-
-/** The listener with which a console hides errors, for the length of each write. */
-function consolesListener(): unknown {
-  let listener: unknown;
-  const probe = new Writable({
-    write() {
-      [listener] = probe.listeners('error');
-    },
-  });
-  new Console(probe).log();
-  return listener;
-}
-
-const readerHasLeft = (error: unknown): boolean => hasCode(error, 'EPIPE') || hasCode(error, 'ECONNRESET');
 
 /**
  * Stdout or stderr. Node's own streams stay tied to what the descriptor was at first, while a preloaded
@@ -48,7 +34,7 @@ export class Output extends Writable {
     this.on('pipe', () => this.#pipes++).on('unpipe', () => this.#pipes--);
     this.on('error', (error) => {
       if (this.listenerCount('error') > 1) return;
-      if (readerHasLeft(error)) process.exit(statusOfSignal('SIGPIPE'));
+      if (isPeerGone(error)) process.exit(statusOfSignal('SIGPIPE'));
       throw error;
     });
   }
@@ -59,7 +45,7 @@ export class Output extends Writable {
         written += writeSync(this.fd, data, written);
       } catch (error) {
         // At once, as SIGPIPE would: a loop that never yields would never get to the error event.
-        if (readerHasLeft(error) && !this.#handlesErrors()) process.exit(statusOfSignal('SIGPIPE'));
+        if (isPeerGone(error) && !this.#handlesErrors()) process.exit(statusOfSignal('SIGPIPE'));
         if (!hasCode(error, 'EAGAIN')) return void done(error as Error);
         blockUntilWritable(this.fd);
       }
@@ -78,7 +64,7 @@ export class Output extends Writable {
   }
 
   #handlesErrors(): boolean {
-    const hider = consolesListener();
-    return this.listeners('error').filter((listener) => listener !== hider).length > 1 + this.#pipes;
+    const ofConsole = consoleErrorListener();
+    return this.listeners('error').filter((listener) => listener !== ofConsole).length > 1 + this.#pipes;
   }
 }

@@ -3,6 +3,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import { ReadStream } from 'node:tty';
+import { redirectConsole } from '../../../platform/standard-streams.js';
 import { closeAll, isTerminal, terminalSize } from '../system/descriptors.js';
 import { libc } from '../system/libc.js';
 import { peek, receive, shutDown } from '../system/sockets.js';
@@ -45,7 +46,7 @@ function callersStdio(twoWay: number, stderr: number, owned: number[]): number[]
 
 /** The standard streams of a process that will be given other descriptors later. */
 class Stdio {
-  /** Hears when the command opens its stdin, if that is a terminal. */
+  /** Called when the command opens its stdin, if that is a terminal. */
   onTerminalInput: ((stdin: ReadStream) => void) | undefined;
   readonly #outputs = [new Output(1), new Output(2)] as const;
   readonly #openNodesStdin = Object.getOwnPropertyDescriptor(process, 'stdin')?.get as () => Readable;
@@ -56,13 +57,13 @@ class Stdio {
     const [stdout, stderr] = this.#outputs;
     provide('stdout', () => stdout);
     provide('stderr', () => stderr);
-    Object.assign(console, { _stdout: stdout, _stderr: stderr });
-    const standIn = forwardTo(this.#currentStdin);
-    provide('stdin', () => standIn);
+    redirectConsole(stdout, stderr);
+    const proxy = forwardTo(this.#currentStdin);
+    provide('stdin', () => proxy);
   }
 
   /** Makes the descriptors from the wire this process's 0, 1 and 2. */
-  adopt(twoWay: number, stderr: number): void {
+  attach(twoWay: number, stderr: number): void {
     const offered: number[] = [];
     try {
       for (const [target, fd] of callersStdio(twoWay, stderr, offered).entries()) libc.dup2(fd, target);

@@ -3,7 +3,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import type { Lister, Listing } from './globs.js';
 
 /** Of a file that was used the contents matter; of one that was only tried, that it exists. */
-export type Role = 'used' | 'tried';
+type Role = 'used' | 'tried';
 
 interface Entry {
   role: Role;
@@ -119,7 +119,7 @@ export class LoadedFiles {
     if (role === 'used') entry.role = role;
     this.#entries.set(path, entry);
     const time = entry.stats ? changedAt(entry.role, entry.stats) : 0;
-    // A time in the future is a file server's clock, and would condemn every spare.
+    // A time in the future is a file server's clock, and would make every spare look stale.
     if (time > this.#startedAt + 1 && time <= Date.now() + 1) this.#changedWhileLoading = path;
     return entry.stats;
   }

@@ -4,34 +4,32 @@ import type { ProtocolOptions, Server, ServerOptions, UnixAddress } from '../../
 import { hangUp } from '../../../helpers/hang-up.js';
 import { checkInteger, warnOfUnknown } from '../../../helpers/options.js';
 import { deferred } from '../../../helpers/waiting.js';
-import type { DescriptorChannel } from '../descriptor-channel.js';
-import { listenDescriptors } from '../descriptor-server.js';
+import { type DescriptorChannel, listenDescriptors } from '../descriptor-channel.js';
 import { checkRuntime, spareProgram } from '../installation.js';
 import { isHangUp, Link, socketPath } from '../link.js';
 import type { MasterStatus } from '../status.js';
 import { closeAll } from '../system/descriptors.js';
 import { compileGlobs } from './globs.js';
-import { flagsForSpares } from './node-flags.js';
 import { Pool } from './pool.js';
-import { RunningCommands } from './running.js';
-import { readRequest, runRequest } from './serving.js';
+import { RunningCommands, readRequest, runRequest } from './serving.js';
+import { flagsForSpares } from './spare.js';
 
 /** What a master loads, and where it listens. */
 export interface MasterOptions extends ServerOptions, ProtocolOptions {
   /** The module that exports `commands`. */
   preload: string;
   /** The socket; by default `$ZEUSSOCK`, else `.zeus.sock`. */
-  path?: string;
+  path?: string | undefined;
   /** How many preloaded processes wait; 2 by default. */
-  spares?: number;
+  spares?: number | undefined;
   /** Globs of files that are not code, and whose change should replace the spares too. */
-  watch?: readonly string[];
+  watch?: readonly string[] | undefined;
   /** Node's flags for the spares, such as `['--import', 'tsx']`; by default those of this process. */
-  execArgv?: readonly string[];
+  execArgv?: readonly string[] | undefined;
   /** Ends this process once a client has stopped the master. The client waits for that. */
-  exitOnStop?: boolean;
-  /** Hears when the spares are ready, a file changes or loading fails. */
-  log?: (line: string) => void;
+  exitOnStop?: boolean | undefined;
+  /** Gets a line when the spares are ready, a file changes or loading fails. */
+  log?: ((line: string) => void) | undefined;
 }
 
 /** A listening master. Closing it ends its spares and its running commands. */
@@ -58,9 +56,12 @@ const OPTIONS = [
   'mode',
   'onError',
   'prepare',
-];
+] satisfies (keyof MasterOptions)[];
 
-/** Listens for clients, and runs each one's command in a process that has already loaded `preload`. */
+/**
+ * Listens for clients, and runs each one's command in a process that has already loaded `preload`.
+ * @example await using master = await startMaster({ preload: './boot.mjs' });
+ */
 export async function startMaster(options: MasterOptions): Promise<Master> {
   warnOfUnknown('startMaster', options, OPTIONS);
   checkRuntime();
@@ -96,7 +97,7 @@ export async function startMaster(options: MasterOptions): Promise<Master> {
 
   async function stop(client: Link): Promise<void> {
     log('stopping');
-    // No new spare may start behind the back of the client that waits for these.
+    // No new spare may start now, or the client would not wait for it.
     const pids = pool.seal();
     try {
       await client.answer(() => (options.exitOnStop ? [...pids, process.pid] : pids));

@@ -1,9 +1,9 @@
 import { ChannelError } from '../../../channel/index.js';
 import { messageOf } from '../../../helpers/errors.js';
-import { abortable, deferred } from '../../../helpers/waiting.js';
+import { abortable, type Deferred, deferred } from '../../../helpers/waiting.js';
 import { describeUnknown } from '../command/command.js';
 import type { MasterStatus } from '../status.js';
-import { type Recipe, Spare } from './spare.js';
+import { Spare, type SpareConfig } from './spare.js';
 
 /** Lets an editor or a build finish writing before the spares load again. */
 const SETTLE_MS = 100;
@@ -15,14 +15,14 @@ const MAX_STALE_LOADS = 5;
  * so a broken module is not loaded in a loop, and a mended one needs no restart.
  */
 export class Pool {
-  readonly #recipe: Recipe;
+  readonly #config: SpareConfig;
   readonly #size: number;
   readonly #log: (line: string) => void;
   /** Every process that has not been released, running commands too. */
   readonly #all = new Set<Spare>();
   readonly #loading = new Set<Spare>();
   readonly #ready = new Set<Spare>();
-  readonly #waiters = new Set<ReturnType<typeof deferred<void>>>();
+  readonly #waiters = new Set<Deferred<void>>();
   #staleLoads = 0;
   #names: string[] = [];
   #failure: string | undefined;
@@ -30,8 +30,8 @@ export class Pool {
   #sweepTimer: NodeJS.Timeout | undefined;
   #closed = false;
 
-  constructor(recipe: Recipe, size: number, log: (line: string) => void) {
-    this.#recipe = recipe;
+  constructor(config: SpareConfig, size: number, log: (line: string) => void) {
+    this.#config = config;
     this.#size = size;
     this.#log = log;
   }
@@ -40,7 +40,7 @@ export class Pool {
   fill(): void {
     try {
       while (!this.#closed && this.#loading.size + this.#ready.size < this.#size) {
-        void this.#load(new Spare(this.#recipe));
+        void this.#load(new Spare(this.#config));
       }
     } catch (error) {
       this.#fail(error);
@@ -145,7 +145,7 @@ export class Pool {
     }
   }
 
-  /** Not after a restart or a close has ended it. */
+  /** False once a restart or a close has ended it. */
   #isAwaited(spare: Spare): boolean {
     return !this.#closed && this.#loading.has(spare);
   }
@@ -196,7 +196,7 @@ export class Pool {
     this.#loading.delete(spare);
   }
 
-  /** Each spare has the same news, which is worth telling once. */
+  /** Every spare reports the same, so repeats are left out. */
   #report(line: string): void {
     if (line !== this.#lastLine) this.#log(line);
     this.#lastLine = line;

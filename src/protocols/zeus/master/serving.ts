@@ -3,12 +3,12 @@ import { writeFile } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { ChannelError } from '../../../channel/index.js';
 import { messageOf } from '../../../helpers/errors.js';
-import { abortable } from '../../../helpers/waiting.js';
+import { abortable, withTimeout } from '../../../helpers/waiting.js';
 import { forms, type Link } from '../link.js';
-import type { Answers } from '../status.js';
+import type { Answers, MasterStatus } from '../status.js';
 import { closeAll } from '../system/descriptors.js';
+import { processInfo, signalProcess } from '../system/processes.js';
 import type { Pool } from './pool.js';
-import type { RunningCommands } from './running.js';
 import type { Request, Spare } from './spare.js';
 
 const REQUEST_TIMEOUT_MS = 10_000;
@@ -16,24 +16,18 @@ const REQUEST_TIMEOUT_MS = 10_000;
 const REFUSAL_PAUSE_MS = 50;
 
 /** Steps 1 and 2, or what our own client asks in their place. The descriptors are added to `owned`. */
-export async function readRequest(client: Link, owned: number[]): Promise<Request | keyof Answers> {
-  const timeout = new AbortController();
-  const giveUp = (): void =>
-    timeout.abort(
-      new ChannelError('TRUNCATED', `a client sent no whole request in ${REQUEST_TIMEOUT_MS} ms`),
-    );
-  const timer = setTimeout(giveUp, REQUEST_TIMEOUT_MS);
-  try {
-    const [asked, ...fields] = await client.expect(forms.opening, timeout);
+export function readRequest(client: Link, owned: number[]): Promise<Request | keyof Answers> {
+  const expired = (): Error =>
+    new ChannelError('TRUNCATED', `a client sent no whole request in ${REQUEST_TIMEOUT_MS} ms`);
+  return withTimeout(REQUEST_TIMEOUT_MS, expired, async (signal) => {
+    const [asked, ...fields] = await client.expect(forms.opening, { signal });
     if (asked) await client.send('A:OK');
     if (asked && asked !== 'here') return asked as keyof Answers;
-    const [count, pid, name = ''] = asked ? await client.expect(forms.request, timeout) : fields;
-    const descriptors = await client.expectDescriptors(owned, timeout);
+    const [count, pid, name = ''] = asked ? await client.expect(forms.request, { signal }) : fields;
+    const descriptors = await client.expectDescriptors(owned, { signal });
     const place = asked ? 'caller' : 'master';
     return { name, clientPid: Number(pid), argumentCount: Number(count), descriptors, place };
-  } finally {
-    clearTimeout(timer);
-  }
+  });
 }
 
 /** Zeus's way to say that there will be no command: pid 0, the reason on stdout, status 1. */
@@ -76,4 +70,33 @@ export async function runRequest(
     running.delete(pid);
     if (spare) await pool.release(spare);
   }
+}
+
+/** The commands that have started and not ended. */
+export class RunningCommands {
+  readonly #requests = new Map<number, Request>();
+
+  add(pid: number, request: Request): void {
+    if (this.#requests.size === 0) process.on('SIGCHLD', this.#reportStops);
+    this.#requests.set(pid, request);
+    this.#reportStops();
+  }
+
+  delete(pid: number): void {
+    this.#requests.delete(pid);
+    if (this.#requests.size === 0) process.off('SIGCHLD', this.#reportStops);
+  }
+
+  list(): MasterStatus['running'] {
+    return [...this.#requests].map(([pid, { name, clientPid }]) => {
+      return { pid, name, clientPid, state: processInfo(pid).state === 'stopped' ? 'stopped' : 'running' };
+    });
+  }
+
+  /** Only a parent learns that a process has stopped. Zeus's wire has no message for that, so the client gets a signal. */
+  readonly #reportStops = (): void => {
+    for (const { state, clientPid } of this.list()) {
+      if (state === 'stopped' && clientPid > 1) signalProcess(clientPid, 'SIGCHLD');
+    }
+  };
 }

@@ -4,14 +4,14 @@ import { messageOf } from '../../../helpers/errors.js';
 import { hangUp } from '../../../helpers/hang-up.js';
 import { openDescriptorSocket } from '../descriptor-channel.js';
 import { forms, isHangUp, Link } from '../link.js';
-import { signalJob, statusOfSignal } from '../signals.js';
 import { closeAll } from '../system/descriptors.js';
+import { signalJob, statusOfSignal } from '../system/processes.js';
 import { socketPair } from '../system/sockets.js';
 import type { Lister } from './globs.js';
 import { LoadedFiles } from './loaded-files.js';
 
 /** What each spare is made from. */
-export interface Recipe {
+export interface SpareConfig {
   program: string;
   preload: string;
   execArgv: readonly string[];
@@ -29,7 +29,7 @@ export interface Request {
   place: 'caller' | 'master';
 }
 
-/** The master's hold on a process that loads the module and then runs one command. */
+/** The master's handle to a process that loads the module and then runs one command. */
 export class Spare {
   /** The exit status, as a shell would give it. */
   readonly exited: Promise<number>;
@@ -41,7 +41,7 @@ export class Spare {
   #spawnError: unknown;
   #running = true;
 
-  constructor({ program, preload, execArgv, listWatched }: Recipe) {
+  constructor({ program, preload, execArgv, listWatched }: SpareConfig) {
     this.#preload = preload;
     this.files = new LoadedFiles(listWatched);
     this.files.add(preload, 'used');
@@ -120,4 +120,18 @@ export class Spare {
     const cause = this.#spawnError ? messageOf(this.#spawnError) : `the process ended with status ${status}`;
     throw new Error(`loading ${this.#preload} failed: ${cause}`);
   }
+}
+
+/** Flags that name another program than the spare's, or claim a port that the master has. */
+const MASTER_ONLY_FLAG =
+  /^(-[epic]|-pe|--(eval|print|interactive|check|input-type|entry-url|run|debug-port|(inspect|watch|test)(-[\w-]+)?))(=|$)/;
+
+/** Those of Node's flags for the master that are meant for its spares too. */
+export function flagsForSpares(execArgv: readonly string[]): string[] {
+  let isKept = true;
+  return execArgv.filter((word) => {
+    // Any other word is the value of the flag before it.
+    if (word.startsWith('-')) isKept = !MASTER_ONLY_FLAG.test(word.replaceAll('_', '-'));
+    return isKept;
+  });
 }

@@ -7,8 +7,8 @@ export interface PollEvents {
   readable: boolean;
   writable: boolean;
 }
-/** Hears that a descriptor is ready. A negative status is an error. */
-export type PollCallback = (status: number, events: PollEvents) => void;
+/** Called when a descriptor is ready. A negative status is an error. */
+type PollCallback = (status: number, events: PollEvents) => void;
 /** koffi's watch on one descriptor, in Node's event loop. */
 export interface PollHandle {
   start(events: PollEvents, callback: PollCallback): void;

@@ -1,8 +1,9 @@
 import { constants } from 'node:os';
-import { nodeFs } from '../installation.js';
+import { hasCode } from '../../../helpers/errors.js';
+import { fs } from '../../../helpers/lazy.js';
 
 /** What Linux tells of a process. */
-export interface ProcessFacts {
+interface ProcessInfo {
   state: 'running' | 'stopped' | 'ended';
   /** The device number of its controlling terminal, or 0. */
   terminal: number;
@@ -12,14 +13,14 @@ export interface ProcessFacts {
 
 function readProc(pid: number, name: string): string {
   try {
-    return nodeFs().readFileSync(`/proc/${pid}/${name}`, 'latin1');
+    return fs().readFileSync(`/proc/${pid}/${name}`, 'latin1');
   } catch {
     return '';
   }
 }
 
 /** What /proc says of a process. One that is not there has ended. */
-export function factsOf(pid: number): ProcessFacts {
+export function processInfo(pid: number): ProcessInfo {
   const stat = readProc(pid, 'stat');
   // The program's name comes before these fields, and may hold any character.
   const [letter, , group, , terminal = 0, foreground = 0] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
@@ -34,4 +35,24 @@ export function factsOf(pid: number): ProcessFacts {
 export function catches(pid: number, signal: NodeJS.Signals): boolean {
   const [, mask = '0'] = /^SigCgt:\s*(\w+)/m.exec(readProc(pid, 'status')) ?? [];
   return ((BigInt(`0x${mask}`) >> BigInt(constants.signals[signal] - 1)) & 1n) === 1n;
+}
+
+/** The status that a shell gives a process ended by this signal. */
+export function statusOfSignal(signal: NodeJS.Signals): number {
+  return 128 + constants.signals[signal];
+}
+
+/** Signals a process, or a group if `pid` is negative. Returns false if there is none. */
+export function signalProcess(pid: number, signal: NodeJS.Signals): boolean {
+  try {
+    return process.kill(pid, signal);
+  } catch (error) {
+    if (hasCode(error, 'ESRCH') || hasCode(error, 'EPERM')) return false;
+    throw error;
+  }
+}
+
+/** Signals a command and its children, as a terminal would. Zeus's own commands lead no group. */
+export function signalJob(pid: number, signal: NodeJS.Signals): void {
+  if (!signalProcess(-pid, signal)) signalProcess(pid, signal);
 }

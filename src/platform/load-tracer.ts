@@ -1,9 +1,20 @@
+// Node has no one hook for all loading. This uses `registerHooks` or `register` where they exist, and always the
+// private `Module._findPath`, a patched `realpathSync` and the debugger.
 import fs from 'node:fs';
 import { Session } from 'node:inspector';
 import Module, { createRequire, syncBuiltinESMExports } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { type News, Trail } from './dependency-set.js';
+
+/** Gets each path that loading touches. */
+export interface LoadListener {
+  loaded(file: string): void;
+  found(path: string): void;
+  followed(path: string, real: string): void;
+  triedPath(path: string): void;
+  triedPackage(specifier: string, importer: string): void;
+  required(request: string, folders: string[], extensions: string[], found: string | undefined): void;
+}
 
 type Import = [specifier: string, parentUrl: string | undefined, foundUrl: string | undefined];
 type Resolve = (specifier: string, context: { parentURL?: string }) => { url: string };
@@ -49,27 +60,28 @@ function pathOf(url: string | undefined, base?: string): string | undefined {
 }
 
 /**
- * Listens to how this process finds and loads its code. Made before any loader is registered, it is the one
- * that they call in the end, so it hears of each path that they try.
+ * Reports how this process finds and loads its code. Make it before any loader is registered: each of them
+ * then ends up calling it, with every path that it tries.
  */
-export class Tracer {
-  readonly #trail = new Trail();
+export class LoadTracer {
+  readonly #listener: LoadListener;
   readonly #require = createRequire(import.meta.url);
   readonly #debugger = new Session();
   #hooks: { deregister(): void } | undefined;
   #fromThread: MessagePort | undefined;
   #state: 'listening' | 'stopped' = 'listening';
 
-  constructor() {
+  constructor(listener: LoadListener) {
+    this.#listener = listener;
     this.#traceImports();
     this.#traceRequires();
     this.#traceLinks();
     syncBuiltinESMExports();
-    // The debugger hears of each script, even of one that a loader found and compiled by itself.
+    // The debugger sees each script, even one that a loader found and compiled by itself.
     this.#debugger.connect();
     this.#debugger.on('Debugger.scriptParsed', ({ params: { url } }) => {
       const path = url.startsWith('file:') && pathOf(url);
-      if (path) this.#trail.loaded(path);
+      if (path) this.#listener.loaded(path);
     });
     this.#debugger.post('Debugger.enable');
     this.#debugger.post('Debugger.setSkipAllPauses', { skip: true });
@@ -78,14 +90,14 @@ export class Tracer {
   /** The debugger would slow the command, and switching it off takes time, so it goes first. */
   finishLoading(): void {
     this.#debugger.disconnect();
-    for (const file of Object.keys(this.#require.cache)) this.#trail.loaded(file);
+    for (const file of Object.keys(this.#require.cache)) this.#listener.loaded(file);
   }
 
-  /** The paths that have come up since the last call. */
-  takeNews(): News {
+  /** Reports what the loaders' thread has found since the last call. */
+  flush(): void {
     for (;;) {
       const got = this.#fromThread && receiveMessageOnPort(this.#fromThread);
-      if (!got) return this.#trail.takeNews();
+      if (!got) return;
       this.#noteImport(got.message);
     }
   }
@@ -100,10 +112,10 @@ export class Tracer {
     if (Module.isBuiltin(specifier)) return;
     const isPath = /^(\.{0,2}\/|\.{1,2}$|file:)/.test(specifier);
     const path = isPath ? pathOf(specifier, parentUrl ?? 'file:///') : pathOf(parentUrl);
-    if (path && isPath) this.#trail.triedPath(path);
-    else if (path) this.#trail.triedPackage(specifier, path);
+    if (path && isPath) this.#listener.triedPath(path);
+    else if (path) this.#listener.triedPackage(specifier, path);
     const found = pathOf(foundUrl);
-    if (found) this.#trail.found(found);
+    if (found) this.#listener.found(found);
   }
 
   #traceImports(): void {
@@ -146,7 +158,7 @@ export class Tracer {
       (path: fs.PathLike, options?: fs.EncodingOption): string => {
         const real = realpath(path, options);
         if (this.#state === 'listening' && typeof real === 'string') {
-          this.#trail.followed(pathOf(String(path)) ?? String(path), real);
+          this.#listener.followed(pathOf(String(path)) ?? String(path), real);
         }
         return real;
       };
@@ -161,7 +173,12 @@ export class Tracer {
     loader._findPath = (request, folders, ...rest) => {
       const found = findPath.call(Module, request, folders, ...rest);
       if (this.#state === 'stopped') return found;
-      this.#trail.required(request, folders ?? [], Object.keys(this.#require.extensions), found || undefined);
+      this.#listener.required(
+        request,
+        folders ?? [],
+        Object.keys(this.#require.extensions),
+        found || undefined,
+      );
       return found;
     };
   }
