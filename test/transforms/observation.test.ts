@@ -1,11 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, readFileSync } from 'node:fs';
 import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { deflateSync } from 'node:zlib';
 import { checksum, counter, hexDump, identity, limit, openMemory, spy } from 'chanstack';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { readText } from '../support/channels.js';
 import { root, scratchFolder } from '../support/files.js';
 import { decode, encode, failure, noise, reading } from './helpers.js';
@@ -139,4 +139,70 @@ test('zlib, crypto and iconv-lite are loaded only when used', () => {
     const steps = [() => encoding('utf-16'), gzip, () => checksum('md5'), () => encoding('gbk')];
     console.log(steps.map((step) => (step(), loaded())).join(' '));`);
   expect(output).toBe('000 100 110 111');
+});
+
+describe('names', () => {
+  test('observers take one', async () => {
+    const channel = await reading(counter({ name: 'a' }));
+    await channel.push(counter({ name: 'b', exact: true }));
+    await channel.push(checksum('crc32', { name: 'c' }));
+    await channel.push(spy(() => {}, { name: 'd' }));
+    await channel.push(spy({ read() {}, name: 'e' }));
+    await channel.push(spy(function unrelated() {}));
+    expect(channel.layers).toEqual(['a', 'b', 'c', 'd', 'e', 'spy']);
+  });
+
+  test.each([false, true])('a renamed copy counts and sums (exact: %s)', async (exact) => {
+    const count = { ...counter({ exact }), name: 'wire' };
+    const sum = { ...checksum('md5', { exact }), name: 'sum' };
+    const channel = await reading(count, 'abc');
+    await channel.push(sum);
+    await channel.write('de');
+    await channel.readAll();
+    expect(count).toMatchObject({ bytesRead: 3, bytesWritten: 2 });
+    await channel.close();
+    expect([count.bytesRead, sum.digest('read')]).toEqual([3, createHash('md5').update('abc').digest()]);
+  });
+});
+
+describe('spy with one target', () => {
+  async function talk(target) {
+    const channel = await reading(spy(target), 'in');
+    await channel.write('out,');
+    await channel.readAll();
+    await channel.close();
+  }
+
+  test('a function', async () => {
+    const seen = [];
+    await talk((data) => seen.push(String(data)));
+    expect(seen).toEqual(['out,', 'in']);
+  });
+
+  test('a stream', async () => {
+    const path = `${scratchFolder()}/traffic`;
+    const stream = createWriteStream(path);
+    await talk(stream);
+    stream.close();
+    expect(readFileSync(path, 'utf8')).toBe('out,in');
+  });
+
+  test('a channel', async () => {
+    const memory = openMemory();
+    await talk(memory);
+    await memory.seek(0);
+    expect(await readText(memory)).toBe('out,in');
+  });
+
+  test.each(['log.txt', null, undefined])('%j is refused', (target) => {
+    expect(() => spy(target)).toThrow(/target/);
+  });
+});
+
+test('hexDump puts the time and a label in front of each row', () => {
+  vi.setSystemTime('2020-01-02T03:04:05.678Z');
+  onTestFinished(() => vi.useRealTimers());
+  let text = '';
+  hexDump((rows) => (text += rows), { label: 'wire', time: true }).write(Buffer.alloc(17));
+  expect(text.match(/^.*> \w+/gm)).toEqual(['03:04:05.678 wire > 00000000', '03:04:05.678 wire > 00000010']);
 });

@@ -2,6 +2,7 @@ import type { Layer, Transform } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { exclusive } from '../support/exclusive.js';
 import { History, MAX_TAKEN_BACK } from '../support/history.js';
+import type { ObserverOptions } from './counter.js';
 import { newSum, type Sum } from './sums.js';
 
 /** A layer that sums the bytes that cross it. */
@@ -12,15 +13,19 @@ export interface Checksum extends Transform {
 
 /**
  * Sums each direction with 'crc32', 'adler32' or any hash of node:crypto. Data passes unchanged.
- * With `exact`, read-ahead is not summed: only the bytes that the reader, or the layer above, has used.
+ *
+ * @example
+ * const sum = await channel.push(checksum('sha256'));
+ * await channel.readAll();
+ * console.log(sum.digest('read').toString('hex'));
  */
-export function checksum(algorithm: string, options: { exact?: boolean } = {}): Checksum {
-  warnOfUnknown('checksum', options, ['exact']);
+export function checksum(algorithm: string, options: ObserverOptions = {}): Checksum {
+  warnOfUnknown('checksum', options, ['exact', 'name'] satisfies (keyof ObserverOptions)[]);
   const { initialize, finalize } = exclusive();
   let input: Pick<Sum, 'update' | 'digest'> = newSum(algorithm);
   let output = newSum(algorithm);
   return {
-    name: 'checksum',
+    name: options.name ?? 'checksum',
     oneToOne: true,
     initialize(mode, layer): void {
       initialize(mode);
@@ -62,7 +67,7 @@ class SumOfUsed {
   readonly #history = new History();
   /** Of the bytes that can no longer come back. */
   readonly #certain: PartialSum;
-  /** As last asked for. Going on from it spares a frequent asker the same bytes each time. */
+  /** The sum at the last `digest`. Without it, each call would sum the whole history again. */
   #latest: PartialSum | undefined;
 
   constructor(sum: Sum, layer: Layer) {

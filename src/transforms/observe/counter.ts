@@ -9,6 +9,14 @@ export interface Counter extends Transform {
   readonly bytesWritten: number;
 }
 
+/** The options of {@link counter} and `checksum`. */
+export interface ObserverOptions {
+  /** Leaves out read-ahead, and takes only the bytes that the reader, or the layer above, has used. */
+  exact?: boolean | undefined;
+  /** Tells this layer from others of its kind, in `channel.layers`, errors and traces. */
+  name?: string | undefined;
+}
+
 interface Totals {
   bytesRead: number;
   bytesWritten: number;
@@ -27,28 +35,36 @@ function write(this: Totals, data: Buffer): Buffer {
 
 /**
  * Counts the bytes that cross it. The totals outlive a pop, and go on at the next push.
- * With `exact`, read-ahead does not count: only the bytes that the reader, or the layer above, has used.
+ *
+ * @example
+ * const traffic = await channel.push(counter({ name: 'wire' }));
+ * await channel.readAll();
+ * console.log(traffic.bytesRead);
  */
-export function counter(options: { exact?: boolean } = {}): Counter {
-  warnOfUnknown('counter', options, ['exact']);
-  if (options.exact) return exactCounter();
-  return { name: 'counter', oneToOne: true, bytesRead: 0, bytesWritten: 0, read, write, ...exclusive() };
+export function counter(options: ObserverOptions = {}): Counter {
+  warnOfUnknown('counter', options, ['exact', 'name'] satisfies (keyof ObserverOptions)[]);
+  const { name = 'counter' } = options;
+  if (options.exact) return exactCounter(name);
+  return { name, oneToOne: true, bytesRead: 0, bytesWritten: 0, read, write, ...exclusive() };
 }
 
-function exactCounter(): Counter {
+function exactCounter(name: string): Counter {
   const { initialize, finalize } = exclusive();
   let earlier = 0;
   let current: Layer | undefined;
+  const bytesRead = (): number => earlier + (current?.used ?? 0);
   return {
-    name: 'counter',
+    name,
     oneToOne: true,
     get bytesRead(): number {
-      return earlier + (current?.used ?? 0);
+      return bytesRead();
     },
     bytesWritten: 0,
     initialize(mode: Mode, layer: Layer): void {
       initialize(mode);
       current = layer;
+      // A copy made with `{ ...layer }` has the getter's value at that time, and not the getter.
+      Reflect.defineProperty(this ?? {}, 'bytesRead', { get: bytesRead });
     },
     finalize(layer: Layer): void {
       earlier += layer.used;
