@@ -1,28 +1,33 @@
-import type { Framing, Messages } from '../channel/index.js';
+import { type Framing, type Messages, partsOf } from '../channel/index.js';
+import { checkDamage } from './check-damage.js';
+import type { CheckOptions } from './check-examples.js';
 import { type Cutting, cuttingsFor, WHOLE } from './cuts.js';
 import { expectBytes, expectMessage, type Property, TAIL, trial } from './trial.js';
 
 /** The options of `checkLayer` for a framing. */
-export interface FramingCheckOptions<Message> {
+export interface FramingCheckOptions<Message, Out = Message> extends CheckOptions<Message, Out> {
   /** The messages to write, in the form in which they are read. */
-  samples: readonly Message[];
-  seed?: number;
+  samples?: readonly Message[] | undefined;
 }
 
 type Make<Message extends {}> = () => Framing<Message, Message>;
 
 export async function checkFraming<Message extends {}>(
   make: Make<Message>,
-  { samples, seed = 1 }: FramingCheckOptions<Message>,
+  options: FramingCheckOptions<Message>,
 ): Promise<void> {
-  const { endsRecord } = make();
+  const { samples = [], seed = 1 } = options;
+  const parts = partsOf(make()) ?? [make()];
+  const { endsRecord } = parts.at(-1) as Framing<Message>;
   // A record's message fills its stream, so it has no neighbours and nothing is left after it.
   for (const messages of endsRecord ? samples.map((sample) => [sample]) : [samples]) {
     const wire = await write(make, messages);
     for (const cutting of cuttingsFor(wire.length, seed)) {
       await checkReading(make, messages, wire, cutting, cutting === WHOLE ? 'round trip' : 'chunking');
     }
-    if (endsRecord) continue;
+    await checkDamage(make, wire, 'the samples', options);
+    // Over a transform, the wire has no place at which a message ends.
+    if (endsRecord || parts.length > 1) continue;
     for (let count = 1; count <= messages.length; count++) {
       const rest = wire.subarray((await write(make, messages.slice(0, count))).length);
       for (const cutting of cuttingsFor(wire.length, seed)) {

@@ -1,20 +1,21 @@
-import type { Bytes, Transform } from '../channel/index.js';
+import { type Bytes, partsOf, type Transform } from '../channel/index.js';
 import { limit } from '../transforms/index.js';
+import { checkDamage } from './check-damage.js';
+import type { CheckOptions } from './check-examples.js';
 import { checkPair } from './check-pair.js';
 import { type Cutting, cuttingsFor, randomSource, WHOLE } from './cuts.js';
 import { expectBytes, type Property, TAIL, trial, writeLent } from './trial.js';
 
 /** The options of `checkLayer` for a transform. */
-export interface TransformCheckOptions {
+export interface TransformCheckOptions extends CheckOptions {
   /** What to write. By default, text and binary data of many lengths. */
-  samples?: readonly Bytes[];
+  samples?: readonly Bytes[] | undefined;
   /** The format marks its own end, so the pop must be exact without a `limit` below. */
-  selfEnding?: boolean;
+  selfEnding?: boolean | undefined;
   /** False for a layer that cannot put out all it holds before its end, such as a block cipher. */
-  flushes?: boolean;
+  flushes?: boolean | undefined;
   /** For a layer that talks: makes the layer at the other end of a connection, which may be of the same kind. */
-  peer?: () => Transform;
-  seed?: number;
+  peer?: (() => Transform) | undefined;
 }
 
 interface Subject {
@@ -43,6 +44,7 @@ export async function checkTransform(make: () => Transform, options: TransformCh
       await checkPopAtEnd(subject, wire, cutting, selfEnding && wire.length > 0);
       await checkPopHalfway(subject, wire, cutting);
     }
+    await checkDamage(make, wire, subject.label, options);
   }
 }
 
@@ -133,7 +135,8 @@ function checkPopAtEnd(subject: Subject, wire: Buffer, cutting: Cutting, selfEnd
 
 async function checkPopHalfway(subject: Subject, wire: Buffer, cutting: Cutting): Promise<void> {
   const transform = subject.make();
-  if (!transform.oneToOne) return;
+  const parts = (partsOf(transform) ?? [transform]) as Transform[];
+  if (!parts.every((part) => part.oneToOne)) return;
   const half = wire.length >> 1;
   await trial(
     'exact pop',

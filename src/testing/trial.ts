@@ -1,12 +1,13 @@
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { type Bytes, type Channel, ChannelError } from '../channel/index.js';
+import { type Bytes, type Channel, ChannelError, type Framing, type Transform } from '../channel/index.js';
 import { messageOf } from '../helpers/errors.js';
 import { openChunks, type TestChannel } from './bases.js';
 
 /** Follows the layer's own bytes, to show whether a pop leaves it alone. */
 export const TAIL: Buffer = Buffer.from('\0\xfftail\r\n', 'latin1');
 
-export type Property = 'round trip' | 'chunking' | 'flush' | 'exact pop';
+export type Property = 'round trip' | 'chunking' | 'flush' | 'exact pop' | 'example' | 'damage' | 'checksum';
+export type MakeLayer = () => Transform | Framing<{}, never>;
 
 /** Runs one experiment, and says what was being tried if it fails. */
 export async function explained<T>(
@@ -45,6 +46,17 @@ function hintAtPeer(error: unknown): string {
   return inPush ? '; a transform with a handshake needs the peer option' : '';
 }
 
+/** Pushes `layer`, and adds its chunks or messages to `items` up to the end of input or a fault. */
+export async function readInto(
+  items: unknown[],
+  channel: Channel,
+  layer: ReturnType<MakeLayer>,
+): Promise<void> {
+  const source =
+    layer.kind === 'framing' ? await channel.push(layer) : await channel.push(layer).then(() => channel);
+  for await (const item of source) items.push(item);
+}
+
 /** A writer may reuse its buffer, which exposes a layer that kept it without copying. */
 export async function writeLent(channel: Channel, chunks: Iterable<Buffer>): Promise<void> {
   for (const chunk of chunks) {
@@ -71,7 +83,7 @@ export function expectMessage(index: number, actual: unknown, expected: unknown)
   throw new Error(`message ${index} is ${show(actual)} in place of ${show(expected)}`);
 }
 
-function show(message: unknown): string {
+export function show(message: unknown): string {
   if (message === null) return 'the end of input';
   return inspect(message, { breakLength: Number.POSITIVE_INFINITY, maxStringLength: 60, maxArrayLength: 10 });
 }

@@ -1,6 +1,6 @@
-import { base64, gzip, identity, lines, rot } from 'chanstack';
+import { base64, ChannelError, deflateRaw, gzip, identity, lines, rot } from 'chanstack';
 import { checkLayer } from 'chanstack/testing';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 
 const toHex = (data) => data.toString('hex');
 
@@ -123,4 +123,95 @@ test('refuses a check that could not fail', async () => {
   await expect(checkLayer(lines)).rejects.toThrow('needs samples');
   await expect(checkLayer(identity, { samples: [] })).rejects.toThrow('must not be empty');
   await expect(checkLayer(identity())).rejects.toThrow('takes a function');
+});
+
+describe('pairs of input and output', () => {
+  const shout = () => ({
+    write: (data) => data.map((byte) => (byte >= 97 && byte <= 122 ? byte - 32 : byte)),
+  });
+  const squeeze = () => ({ read: (data) => String(data).replace(/ +/g, ' ') });
+  const numbers = () => ({ kind: 'framing', read: (input) => input.takeNumber('u8') });
+
+  test('check a layer that has one direction', async () => {
+    await checkLayer(shout, {
+      write: [
+        ['aB', 'AB'],
+        ['', ''],
+      ],
+    });
+    await checkLayer(numbers, {
+      read: [
+        ['a', 97],
+        ['ab', [97, 98]],
+      ],
+    });
+    await checkLayer(lines, { write: [['a', 'a\n']] });
+  });
+
+  test.each([
+    [
+      shout,
+      {
+        write: [
+          ['a', 'A'],
+          ['b', 'b'],
+        ],
+      },
+      /write\[1\] in one chunk: what is written has 0x42/,
+    ],
+    [squeeze, { read: [['a  b', 'a b']] }, /read\[0\] in chunks of 1: what is read has 0x2062/],
+    [numbers, { read: [['ab', 97]] }, /the messages are \[ 97, 98 \] in place of 97/],
+    [lines, { write: [['a', 'a\r\n']] }, /what is written has 0x0a at offset 1/],
+    [lines, { read: [] }, /read must not be empty/],
+    [shout, { write: [['a', 'A']], damage: true }, /needs input/],
+  ])('catch a wrong result (%#)', async (make, options, message) => {
+    await expect(checkLayer(make, options)).rejects.toThrow(message);
+  });
+});
+
+describe('damage', () => {
+  /** Passes digits on, and leaves a chunk with anything else to `refuse`. */
+  const digits = (refuse) => () => ({
+    ...identity(),
+    read(data, layer) {
+      const at = data.findIndex((byte) => byte < 48 || byte > 57);
+      return at < 0 ? data : refuse(data, at, layer);
+    },
+  });
+  const bad = (offset) => new ChannelError('BAD_DATA', 'not a digit', { offset });
+  const careful = (rest, offset) =>
+    function* (data, at, layer) {
+      layer.endInput(rest(data, at));
+      yield data.subarray(0, at);
+      throw bad(offset?.(at));
+    };
+  const fromBadByte = (data, at) => data.subarray(at);
+  const samples = ['0123456789'];
+
+  test('a layer that delivers the good data and gives back the rest passes', () =>
+    checkLayer(digits(careful(fromBadByte)), { samples, damage: true }));
+
+  test.each([
+    [
+      'drops the good data',
+      () => {
+        throw bad();
+      },
+      /what is read/,
+    ],
+    [
+      'counts offsets from its chunk',
+      careful(fromBadByte, (at) => at),
+      /reading ends in BAD_DATA at offset \d+ in/,
+    ],
+    ['drops the rest of the chunk', careful((data, at) => data.subarray(at, at + 1)), /left after the pop/],
+  ])('catches a layer that %s', async (_, refuse, message) => {
+    await expect(checkLayer(digits(refuse), { samples })).resolves.toBeUndefined();
+    await expect(checkLayer(digits(refuse), { samples, damage: true })).rejects.toThrow(message);
+  });
+
+  test('checksummed catches a format that has no checksum', async () => {
+    const checked = checkLayer(deflateRaw, { samples, checksummed: true });
+    await expect(checked).rejects.toThrow(/checksum check.*bit \d of byte/);
+  });
 });
