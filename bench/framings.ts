@@ -2,10 +2,11 @@
 import { createRequire } from 'node:module';
 import { createInterface } from 'node:readline';
 import { PassThrough } from 'node:stream';
-import { type Framing, lengthPrefixed, lines } from 'chanstack';
+import { type Framing, lengthPrefixed, lines, serverSentEvents, until } from 'chanstack';
+import { createParser } from 'eventsource-parser';
 import split2 from 'split2';
 import { race } from './measure.js';
-import { channelOf, cut, emitted, KIB, streamOf } from './sources.js';
+import { bytesIn, channelOf, cut, emitted, KIB, MIB, streamOf } from './sources.js';
 
 const frameStream: { decode(): NodeJS.ReadWriteStream } = createRequire(import.meta.url)('frame-stream');
 
@@ -113,5 +114,51 @@ export function framesForAwait(): Promise<void> {
       },
     },
     targets: { 'frame-stream': 1.2 },
+  });
+}
+
+export function events(): Promise<void> {
+  const chunks = repeated(Buffer.from(`event: delta\ndata: ${'x'.repeat(LINE)}\n\n`));
+  return race({
+    total: COUNT,
+    unit: 'events',
+    async ours(): Promise<number> {
+      let total = 0;
+      await (await channelOf(chunks).push(serverSentEvents())).forEach(({ data }) => {
+        total += data.length;
+      });
+      return total / LINE;
+    },
+    others: {
+      async 'eventsource-parser'(): Promise<number> {
+        let total = 0;
+        const decoder = new TextDecoder();
+        const parser = createParser({ onEvent: ({ data }) => (total += data.length) });
+        for (const chunk of chunks) parser.feed(decoder.decode(chunk, { stream: true }));
+        return total / LINE;
+      },
+    },
+    targets: {},
+  });
+}
+
+/** A part of a form upload. The floor searches each chunk alone. */
+export function untilBoundary(kind: 'text' | 'near misses'): Promise<void> {
+  const boundary = Buffer.from('\r\n--------------------------d74496d66958873e');
+  const filler = kind === 'text' ? `${'x'.repeat(LINE)}\r\n` : boundary.subarray(0, -1);
+  const size = 64;
+  const chunks = [...cut(Buffer.alloc(size * MIB, filler), 64 * KIB), boundary];
+  return race({
+    total: size,
+    unit: 'MiB',
+    async ours(): Promise<number> {
+      const channel = channelOf(chunks);
+      await channel.push(until(boundary));
+      return (await bytesIn(channel)) / MIB;
+    },
+    others: {
+      'floor: indexOf': async () => (chunks.findIndex((chunk) => chunk.includes(boundary)) * 64 * KIB) / MIB,
+    },
+    targets: {},
   });
 }

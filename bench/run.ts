@@ -29,6 +29,12 @@ const ROWS: Record<string, [title: string, run: () => Promise<void>]> = {
     'Decoding base64 in lines of 76',
     async () => (await import('./file-bytes.js')).wrappedBase64(),
   ],
+  events: ['Server-sent events', async () => (await import('./framings.js')).events()],
+  'until-text': ['Text up to a boundary', async () => (await import('./framings.js')).untilBoundary('text')],
+  'until-near': [
+    'The same, on near misses',
+    async () => (await import('./framings.js')).untilBoundary('near misses'),
+  ],
   'round-trip': [
     'One line there and back over TCP',
     async () => (await import('./round-trips.js')).roundTrips(),
