@@ -163,6 +163,19 @@ describe.each([
     expect(String(channel.base.written())).toBe('A');
   });
 
+  test.each([
+    ['met the end of input', 'KLMNOP'],
+    ['run out of key', 'KLM'],
+  ])('a pop returns the key of the read-ahead after a read has %s', async (_, key) => {
+    const layer = otp({ read: keyOf(Buffer.from(key)) });
+    const channel = await reading(layer, 'abcd');
+    await expect(channel.readExactly(9)).rejects.toMatchObject(failure('TRUNCATED'));
+    await channel.readExactly(1);
+    await channel.pop();
+    expect(await readText(channel)).toBe('bcd');
+    expect(String(await (await reading(layer, '\0\0')).readExactly(2))).toBe('LM');
+  });
+
   test('spends no key on read-ahead that a pop gives back', async () => {
     const layer = otp({ read: keyOf(bytes('2020 0102 0000')) });
     const channel = await reading(layer, 'ab-ca');

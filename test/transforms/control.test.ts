@@ -47,10 +47,17 @@ describe('rewind', () => {
     expect(await readText(channel)).toBe('GET / HTTP');
   });
 
-  test('a pop says so if it cannot keep the position', async () => {
-    const channel = await reading(rewind(4), 'abc');
-    await channel.seek(2);
-    await expect(channel.pop()).rejects.toMatchObject(failure('UNSUPPORTED', 'not yet skipped'));
+  test.each([1, 3, 100])('a pop finishes a forward seek, in chunks of %i', async (size) => {
+    for (const [target, rest] of [
+      [11, 'bcdef'],
+      [20, ''],
+    ]) {
+      const channel = await reading(rewind(5), ...cut('0123456789abcdef', size));
+      await channel.readExactly(8);
+      await channel.seek(target);
+      await channel.pop();
+      expect(await readText(channel)).toBe(rest);
+    }
   });
 
   test('any reads and seeks within the window agree with a plain array', async () => {

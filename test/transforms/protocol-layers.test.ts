@@ -14,7 +14,7 @@ import {
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { failure as failureOf, gate, manual, stateOf, turn } from '../channel/support.js';
 import { collect, cut, readText, scripted } from '../support/channels.js';
-import { failure, join, noise, readToFault } from './helpers.js';
+import { failure, join, noise, reading, readToFault } from './helpers.js';
 
 describe('chunked', () => {
   test.each([1, 3, 1000])(
@@ -215,4 +215,34 @@ describe('idleTimeout', () => {
     await pass(1000);
     await expect(reading).rejects.toMatchObject({ code: 'TIMEOUT' });
   });
+});
+
+test.each([1, 100])(
+  'payloads stops at an empty message that ends the input, in chunks of %i',
+  async (size) => {
+    const frames = lengthPrefixed({ bytes: 1 });
+    let handle;
+    const ending = {
+      ...frames,
+      initialize(_, layer) {
+        handle = layer;
+      },
+      read(input) {
+        const payload = frames.read(input);
+        if (payload?.length === 0) handle.endInput();
+        return payload;
+      },
+    };
+    const channel = await reading(payloads(ending), ...cut('\x02ab\0\x01c', size));
+    expect(await readText(channel)).toBe('ab');
+    await channel.pop();
+    expect(await readText(channel)).toBe('\x01c');
+  },
+);
+
+test('chunked writes an empty body on a two-way channel on request', async () => {
+  const channel = await reading(chunked({ writeEmpty: true }));
+  await channel.pop();
+  await channel.flush();
+  expect(String(channel.base.written())).toBe('0\r\n\r\n');
 });

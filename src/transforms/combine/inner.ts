@@ -1,13 +1,22 @@
+// For layers that run another layer inside them.
 import {
+  type AnyLayer,
+  compose,
+  type Framing,
   type Layer,
   type Method,
   type Mode,
   methodsOf,
-  nameOf,
+  partsOf,
   type Transform,
 } from '../../channel/index.js';
+import { kindOf } from '../../helpers/bytes.js';
 
-export { type Method, nameOf };
+/** The handle that a transform gets inside `inverse`, where what it is given to write is the channel's input. */
+export interface InvertedLayer extends Layer {
+  /** `endInput` for a `write` that fails. */
+  endOutput?(unused: Uint8Array): void;
+}
 
 export function checkTransform(transform: Transform): Transform {
   if (
@@ -18,6 +27,23 @@ export function checkTransform(transform: Transform): Transform {
     return transform;
   }
   throw new TypeError('only a transform can be combined; a framing has no bytes on its upper side');
+}
+
+export function checkFraming(owner: string, framing: Framing<{}, never>): void {
+  if (framing?.kind === 'framing') return;
+  const hint = typeof framing === 'function' ? '; call it to make one' : '';
+  throw new TypeError(`${owner} needs a framing, not ${kindOf(framing)}${hint}`);
+}
+
+/** If `framing` is composed: the same stack, with what `replace` makes of the framing on its top. */
+export function replaceTop<F extends AnyLayer, L extends AnyLayer>(
+  framing: F,
+  name: string,
+  replace: (top: F) => L,
+): L | undefined {
+  const parts = partsOf(framing);
+  if (!parts) return undefined;
+  return compose([...parts.slice(0, -1), replace(parts.at(-1) as F)] as Transform[], { name }) as L;
 }
 
 /** Initializes a transform that runs inside another, and tells which methods it supports. */

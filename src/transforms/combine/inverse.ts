@@ -1,9 +1,13 @@
 import {
   type Bytes,
   ChannelError,
+  compose,
   type Layer,
   type MaybePromise,
+  type Method,
+  nameOf,
   type Output,
+  partsOf,
   type Transform,
 } from '../../channel/index.js';
 import { copyOf, toBuffer } from '../../helpers/bytes.js';
@@ -14,9 +18,8 @@ import {
   type Complete,
   checkTransform,
   finalizeInner,
+  type InvertedLayer,
   initializeInner,
-  type Method,
-  nameOf,
 } from './inner.js';
 
 /** Swaps a transform's directions: `inverse(gzip())` compresses what is read, and expands what is written. */
@@ -24,11 +27,13 @@ export function inverse(transform: Transform): Transform {
   const inner = checkTransform(transform) as Complete;
   if (transform.seek) throw new TypeError(`${nameOf(transform)} answers seeks itself, so it has no inverse`);
   const name = `inverse(${nameOf(transform)})`;
+  const parts = partsOf(transform) as Transform[] | undefined;
+  if (parts) return compose(parts.map(inverse).reverse(), { name });
   const guard = exclusive();
   let handle: InnerLayer;
   let supported = new Set<Method>();
 
-  /** Plays the channel's part towards the inner `read`. */
+  /** Calls the inner `read` as a channel would. */
   function feed(data: Buffer): MaybePromise<Output> {
     if (handle.ended) throw pastTheEnd();
     const output = inner.read(data, handle);
@@ -54,9 +59,9 @@ export function inverse(transform: Transform): Transform {
   async function* feedWithinLimit(data: Buffer): AsyncGenerator<Uint8Array> {
     try {
       for (let at = 0; at < data.length; ) {
-        const most = await inner.limit(handle);
-        if (most === 0) throw pastTheEnd();
-        const piece = data.subarray(at, most < 0 ? undefined : at + most);
+        const max = await inner.limit(handle);
+        if (max === 0) throw pastTheEnd();
+        const piece = data.subarray(at, max < 0 ? undefined : at + max);
         at += piece.length;
         yield* chunksOf(await feed(piece));
       }
@@ -121,7 +126,7 @@ export function inverse(transform: Transform): Transform {
  * The inner transform's handle, with the directions swapped. Its input is what the user writes, so there is
  * nothing to receive, and nowhere to give bytes back to.
  */
-class InnerLayer implements Layer {
+class InnerLayer implements InvertedLayer {
   readonly name: string;
   readonly base: unknown;
   readonly buffered = 0;
@@ -142,6 +147,8 @@ class InnerLayer implements Layer {
     this.ended = true;
     this.overrun ||= Boolean(unused?.length);
   };
+
+  readonly endOutput = (unused: Uint8Array): void => this.#outer.endInput(unused);
 
   readonly send = (data: Bytes): Promise<void> => {
     // A sender may reuse its buffer, and a reader may keep it.

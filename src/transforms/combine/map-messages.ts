@@ -1,11 +1,14 @@
-import { ChannelError, type Framing } from '../../channel/index.js';
+import { ChannelError, type Framing, nameOf } from '../../channel/index.js';
 import { kindOf } from '../../helpers/bytes.js';
 import { warnOfUnknown } from '../../helpers/options.js';
-import { checkFraming } from '../framings/payload.js';
+import { checkFraming, replaceTop } from './inner.js';
 
 /**
  * The same framing, with each message converted on its way in or out. A direction that is left out stays as it is.
  * If `read` throws, the message stays unread, and `messages.skip()` gets past it.
+ *
+ * @example
+ * const numbers = await channel.push(mapMessages(lines(), { read: Number, write: String }));
  */
 export function mapMessages<A extends {}, B, In extends {} = A, Out = B>(
   framing: Framing<A, B>,
@@ -14,7 +17,9 @@ export function mapMessages<A extends {}, B, In extends {} = A, Out = B>(
   checkFraming('mapMessages', framing);
   if (typeof convert !== 'object' || convert === null)
     throw new TypeError(`mapMessages needs { read, write }, not ${kindOf(convert)}`);
-  warnOfUnknown('mapMessages', convert, ['read', 'write']);
+  warnOfUnknown('mapMessages', convert, ['read', 'write'] satisfies (keyof typeof convert)[]);
+  const composed = replaceTop(framing, nameOf(framing), (top) => mapMessages(top, convert));
+  if (composed) return composed;
 
   function incoming(message: A | undefined): In | undefined {
     if (message === undefined || !convert.read) return message as In | undefined;

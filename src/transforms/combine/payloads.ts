@@ -15,14 +15,14 @@ import {
 import { EMPTY, isBytes, kindOf, MIB, toBuffer } from '../../helpers/bytes.js';
 import { hasCode } from '../../helpers/errors.js';
 import { warnOfUnknown } from '../../helpers/options.js';
-import { checkFraming } from '../framings/payload.js';
 import { exclusive } from '../support/exclusive.js';
 import { failAfter } from '../support/output.js';
+import { checkFraming, replaceTop } from './inner.js';
 
 /** The options of {@link payloads}. */
 export interface PayloadsOptions {
   /** Has a message that is `BAD_DATA` or `TOO_LARGE` skipped, in place of failing, and is then given its error. */
-  onSkip?: (error: ChannelError) => void;
+  onSkip?: ((error: ChannelError) => void) | undefined;
 }
 
 /** A message that has failed, and the skip that is getting past it. */
@@ -38,10 +38,17 @@ const TAKEN_WHILE_SKIPPING = 64 * 1024;
 /**
  * The payloads of a framing as one stream of bytes, so that layers can go on top. Each write is one message.
  * It reads one message at a time, so a pop leaves the messages that nobody has started on as they came.
+ *
+ * @example
+ * await channel.push(payloads(lengthPrefixed()));
+ * await channel.push(gzip());
  */
 export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOptions = {}): Transform {
   checkFraming('payloads', framing);
-  warnOfUnknown('payloads', options, ['onSkip']);
+  warnOfUnknown('payloads', options, ['onSkip'] satisfies (keyof PayloadsOptions)[]);
+  const name = `payloads(${nameOf(framing)})`;
+  const composed = replaceTop(framing, name, (top) => payloads(top, options));
+  if (composed) return composed;
   const { onSkip } = options;
   if (onSkip !== undefined && typeof onSkip !== 'function')
     throw new TypeError(`onSkip must be a function, not ${kindOf(onSkip)}`);
@@ -81,15 +88,14 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
     return passOver(bad, method === 'drain') ? EMPTY : undefined;
   }
 
-  /** The first payload that is not empty. */
+  /** The next payload, even an empty one: the framing may have ended the input with it. */
   function next(method: 'read' | 'drain'): Buffer | undefined {
     while (held.length > 0) {
       const payload = cut(method);
-      if (payload === undefined) {
-        if (!held.widen()) break;
-      } else if (!isBytes(payload)) {
+      if (isBytes(payload)) return toBuffer(payload);
+      if (payload !== undefined)
         throw new ChannelError('HANDLER', `${nameOf(framing)} made ${kindOf(payload)}, not bytes`);
-      } else if (payload.length > 0) return payload;
+      if (!held.widen()) break;
     }
     return undefined;
   }
@@ -142,12 +148,12 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
     try {
       return orGiveBack(layer, 0, () => takeRest(found));
     } catch (error) {
-      return failAfter(Buffer.concat(found.map(toBuffer)), error);
+      return failAfter(Buffer.concat(found), error);
     }
   }
 
   return {
-    name: `payloads(${nameOf(framing)})`,
+    name,
     seekable: false,
     async initialize(mode, layer): Promise<string[]> {
       guard.initialize(mode);

@@ -1,16 +1,18 @@
-import { ChannelError, type Layer, type Mode, type Transform } from '../../channel/index.js';
+import {
+  ChannelError,
+  compose,
+  type Layer,
+  type Method,
+  type Mode,
+  nameOf,
+  partsOf,
+  type Transform,
+} from '../../channel/index.js';
 import { EMPTY } from '../../helpers/bytes.js';
 import { ignore } from '../../helpers/waiting.js';
 import { identity } from '../control/identity.js';
 import { exclusive } from '../support/exclusive.js';
-import {
-  type Complete,
-  checkTransform,
-  finalizeInner,
-  initializeInner,
-  type Method,
-  nameOf,
-} from './inner.js';
+import { type Complete, checkTransform, finalizeInner, initializeInner } from './inner.js';
 
 const INPUT_METHODS: readonly Method[] = ['read', 'drain', 'limit', 'clear', 'seek'];
 const OUTPUT_METHODS: readonly Method[] = ['write', 'flush'];
@@ -20,11 +22,19 @@ export function perDirection({
   read = identity(),
   write = identity(),
 }: {
-  read?: Transform;
-  write?: Transform;
+  read?: Transform | undefined;
+  write?: Transform | undefined;
 }): Transform {
   const reader = checkTransform(read) as Complete;
   const writer = checkTransform(write) as Complete;
+  const name = `perDirection(${nameOf(read)}, ${nameOf(write)})`;
+  if (partsOf(read) || partsOf(write)) {
+    const stackOf = (side: Transform): readonly Transform[] => (partsOf(side) ?? [side]) as Transform[];
+    const readers = stackOf(read).map((part) => perDirection({ read: part }));
+    const writers = stackOf(write).map((part) => perDirection({ write: part }));
+    // The writers are popped first, so that their trailers are out before a reader waits for the peer's.
+    return compose([...readers, ...writers], { name });
+  }
   const guard = exclusive();
   const started: [Transform, Layer][] = [];
   let readerHandle: Layer;
@@ -59,9 +69,10 @@ export function perDirection({
   }
 
   return {
-    name: `perDirection(${nameOf(read)}, ${nameOf(write)})`,
+    name,
     oneToOne: read.oneToOne === true && write.oneToOne === true,
     seekable: read.seekable !== false && write.seekable !== false,
+    confidential: write.confidential,
     get dead(): boolean {
       return read.dead === true || write.dead === true;
     },

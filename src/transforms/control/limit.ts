@@ -7,9 +7,9 @@ const NO_LIMIT = -1;
 
 /**
  * Ends the input after `bytes` bytes, or never for -1. The rest is there after the pop.
- * With `exact`, input that ends before the span does is `TRUNCATED`.
+ * With `exact`, input that ends before that is `TRUNCATED`.
  */
-export function limit(bytes: number, options: { exact?: boolean } = {}): Transform {
+export function limit(bytes: number, options: { exact?: boolean | undefined } = {}): Transform {
   checkInteger('bytes', bytes, NO_LIMIT);
   warnOfUnknown('limit', options, ['exact']);
   let passed = 0;

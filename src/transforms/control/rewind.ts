@@ -1,4 +1,4 @@
-import { ChannelError, type Transform } from '../../channel/index.js';
+import { ChannelError, type Layer, type Transform } from '../../channel/index.js';
 import { checkInteger } from '../../helpers/options.js';
 import { exclusive } from '../support/exclusive.js';
 import { History } from '../support/history.js';
@@ -25,10 +25,7 @@ export function rewind(bytes: number): Transform {
       toSkip -= data.length - rest.length;
       return rest;
     },
-    drain(reason): void {
-      if (reason !== 'pop' || toSkip === 0) return;
-      throw new ChannelError('UNSUPPORTED', `popped with ${toSkip} bytes of a forward seek not yet skipped`);
-    },
+    drain: (reason, layer) => (reason === 'pop' && toSkip > 0 ? finishSeek(toSkip, layer) : undefined),
     write: unchanged,
     seek(offset, origin, layer): number {
       if (origin === 'end') throw new ChannelError('UNSUPPORTED', 'cannot seek from the end');
@@ -42,4 +39,14 @@ export function rewind(bytes: number): Transform {
       return target;
     },
   };
+}
+
+/** Otherwise the position after a pop would depend on how much had been read ahead before the seek. */
+async function finishSeek(count: number, layer: Layer): Promise<void> {
+  for (let left = count; left > 0; ) {
+    const chunk = await layer.receive();
+    if (!chunk) return;
+    if (chunk.length > left) layer.unread(chunk.subarray(left));
+    left -= chunk.length;
+  }
 }

@@ -6,8 +6,9 @@ import {
   type Transform,
 } from '../../channel/index.js';
 import { checkInteger, warnOfUnknown } from '../../helpers/options.js';
+import type { InvertedLayer } from '../combine/inner.js';
 import { exclusive } from '../support/exclusive.js';
-import { failAfter, joined } from '../support/output.js';
+import { endsEarly, failAfter, joined } from '../support/output.js';
 
 /** The options of {@link until}. */
 export interface UntilOptions {
@@ -55,16 +56,15 @@ export function until(delimiter: Bytes, options: UntilOptions = {}): Transform {
       if (reason === 'close' || (reason === 'end' && input.found)) return;
       // A pop before the reader has met the end leaves the delimiter unread, whether or not it has come yet.
       layer.endInput(pattern.subarray(0, input.matched));
-      if (reason === 'pop') return;
-      const { offset } = input;
-      throw new ChannelError('TRUNCATED', `the input ends at offset ${offset}, before the delimiter`, {
-        offset,
-      });
+      if (reason === 'end') throw endsEarly(input.offset, 'before the delimiter');
     },
     clear: () => input.reset(),
-    write(data): Output {
+    write(data, layer: InvertedLayer): Output {
       const end = output.scan(data);
-      return output.found ? failAfter(data.subarray(0, end - 1), holdsDelimiter(output.start)) : data;
+      if (!output.found) return data;
+      // The last byte is kept back, so that the peer does not take this for the end.
+      layer.endOutput?.(data.subarray(end - 1));
+      return failAfter(data.subarray(0, end - 1), holdsDelimiter(output.start));
     },
     flush(reason, layer): Output {
       if (reason === 'flush' || reason === 'seek' || !(layer.written || writeEmpty)) return null;
@@ -121,11 +121,12 @@ class Search {
     let { matched } = this;
     let at = 0;
     while (at < data.length && matched < this.#pattern.length) {
-      if (matched > 0 || at > lastStart) {
+      // Node's search is much faster, but cannot see across a chunk's edge, and goes over a partial match again.
+      if (matched > at || matched > MAX_NATIVE_PATTERN / 2 || at > lastStart) {
         matched = this.#extend(matched, data[at++] as number);
         continue;
       }
-      const index = data.indexOf(prefix, at);
+      const index = data.indexOf(prefix, at - matched);
       matched = index < 0 ? 0 : prefix.length;
       at = index < 0 ? lastStart + 1 : index + matched;
     }

@@ -12,7 +12,7 @@ import { payloadOf } from './payload.js';
 
 /** Messages that each end in `delimiter`. The last one of the input may lack it. */
 export function delimited(delimiter: Bytes, options: FramingOptions = {}): Framing<Buffer, Bytes> {
-  warnOfUnknown('delimited', options, ['maxSize']);
+  warnOfUnknown('delimited', options, ['maxSize'] satisfies (keyof FramingOptions)[]);
   const mark = checkDelimiter(Array.isArray(delimiter) ? Buffer.from(delimiter) : delimiter);
   const maxSize = checkMaxSize(options.maxSize);
   return {

@@ -16,11 +16,11 @@ import { declaresTooMuch, payloadOf } from './payload.js';
 /** The options of {@link lengthPrefixed}. */
 export interface LengthPrefixedOptions extends FramingOptions {
   /** The format of the length, such as `'u16le'` or `'varint'`; `'u32be'` by default. */
-  length?: NumberFormat;
+  length?: NumberFormat | undefined;
   /** In place of `length`: an unsigned big-endian length of this many bytes. */
-  bytes?: 1 | 2 | 4;
+  bytes?: 1 | 2 | 4 | undefined;
   /** The length counts its own bytes too. */
-  inclusive?: boolean;
+  inclusive?: boolean | undefined;
 }
 
 const BIG_ENDIAN = { 1: 'u8', 2: 'u16be', 4: 'u32be' } as const;
@@ -29,14 +29,21 @@ const MAX_IN_FLOAT = 2 ** 24;
 
 /** A length, then the payload. */
 export function lengthPrefixed(options: LengthPrefixedOptions = {}): Framing<Buffer, Bytes> {
-  warnOfUnknown('lengthPrefixed', options, ['maxSize', 'length', 'bytes', 'inclusive']);
+  warnOfUnknown('lengthPrefixed', options, [
+    'maxSize',
+    'length',
+    'bytes',
+    'inclusive',
+  ] satisfies (keyof LengthPrefixedOptions)[]);
   const { bytes = 4, inclusive = false } = options;
   if (![1, 2, 4].includes(bytes)) throw new RangeError(`bytes must be 1, 2 or 4, not ${bytes}`);
   if (options.bytes !== undefined && options.length !== undefined)
     throw new RangeError('give either bytes or length, not both');
   const format = options.length ?? BIG_ENDIAN[bytes];
   const layout = layoutOf(format);
-  const longest = Number(layout?.range?.[1] ?? (layout?.size === 4 ? MAX_IN_FLOAT : Number.MAX_SAFE_INTEGER));
+  const maxLength = Number(
+    layout?.range?.[1] ?? (layout?.size === 4 ? MAX_IN_FLOAT : Number.MAX_SAFE_INTEGER),
+  );
   const maxSize = checkMaxSize(options.maxSize);
 
   /** The size of the payload, by a `length` that lay between two offsets. */
@@ -76,7 +83,7 @@ export function lengthPrefixed(options: LengthPrefixedOptions = {}): Framing<Buf
     write(message): Buffer {
       const payload = payloadOf(message);
       const length = lengthOf(payload.length);
-      if (length > longest)
+      if (length > maxLength)
         throw new ChannelError(
           'BAD_DATA',
           `${payload.length} bytes do not fit a ${layout?.size}-byte length`,

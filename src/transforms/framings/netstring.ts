@@ -19,7 +19,7 @@ const MAX_DIGITS = 15;
 
 /** A length in decimal, a colon, the payload and a comma: `5:hello,`. */
 export function netstring(options: FramingOptions = {}): Framing<Buffer, Bytes> {
-  warnOfUnknown('netstring', options, ['maxSize']);
+  warnOfUnknown('netstring', options, ['maxSize'] satisfies (keyof FramingOptions)[]);
   const maxSize = checkMaxSize(options.maxSize);
   return framing<Buffer, Bytes>({
     name: 'netstring',
@@ -60,6 +60,5 @@ function checkComma(byte: number, input: ParserInput): void {
 }
 
 function unexpected(byte: number, input: ParserInput, problem: string): ChannelError {
-  const offset = input.offset - 1;
-  return Object.assign(unexpectedByte(byte, offset, problem), { offset });
+  return unexpectedByte(byte, input.offset - 1, problem);
 }

@@ -1,5 +1,5 @@
-import { type Bytes, ChannelError, type Framing } from '../../channel/index.js';
-import { isBytes, kindOf, toBuffer } from '../../helpers/bytes.js';
+import { type Bytes, ChannelError } from '../../channel/index.js';
+import { isBytes, toBuffer } from '../../helpers/bytes.js';
 
 /** The bytes of a message that is about to be framed. */
 export function payloadOf(message: Bytes): Buffer {
@@ -9,10 +9,4 @@ export function payloadOf(message: Bytes): Buffer {
 
 export function declaresTooMuch(size: number | bigint, maxSize: number): ChannelError {
   return new ChannelError('TOO_LARGE', `a frame declares ${size} bytes, and maxSize is ${maxSize}`);
-}
-
-export function checkFraming(owner: string, framing: Framing<{}, never>): void {
-  if (framing?.kind === 'framing') return;
-  const hint = typeof framing === 'function' ? '; call it to make one' : '';
-  throw new TypeError(`${owner} needs a framing, not ${kindOf(framing)}${hint}`);
 }

@@ -27,5 +27,9 @@ export function failAfter(good: Uint8Array, error: unknown): Iterable<Uint8Array
 export function unexpectedByte(byte: number, offset: number, problem: string): ChannelError {
   const shown = byte > 0x20 && byte < 0x7f ? ` ('${String.fromCharCode(byte)}')` : '';
   const digits = byte.toString(16).padStart(2, '0');
-  return new ChannelError('BAD_DATA', `byte 0x${digits}${shown} at offset ${offset} ${problem}`);
+  return new ChannelError('BAD_DATA', `byte 0x${digits}${shown} at offset ${offset} ${problem}`, { offset });
+}
+
+export function endsEarly(offset: number, where: string): ChannelError {
+  return new ChannelError('TRUNCATED', `the input ends at offset ${offset}, ${where}`, { offset });
 }

@@ -1,12 +1,17 @@
+// What base64, hex, encoding, newlines and spacer share: a decoder and an encoder, as a layer.
 import { ChannelError, type Layer, type Output, type Transform } from '../../channel/index.js';
 import { EMPTY } from '../../helpers/bytes.js';
 import { isUint8Array } from '../../helpers/identity.js';
+import type { InvertedLayer } from '../combine/inner.js';
 import { exclusive } from '../support/exclusive.js';
+import { startsWith } from '../support/marks.js';
+import { joined, tailOf } from '../support/output.js';
+import { BYTE_ORDER_MARKS } from './detect.js';
 
 /** The result, or the good part of it and then a fault. */
 export type Converted = Uint8Array | Iterable<Uint8Array>;
 
-/** The way up of a codec. One serves one stream of input. */
+/** Serves one stream of input. */
 export interface Decoder {
   /** Input that makes no output until more has come. After a fault, all the input that made none. */
   readonly held: Buffer;
@@ -15,14 +20,15 @@ export interface Decoder {
   finish(): Converted;
 }
 
-/** The way down of a codec. One serves one stream or record of output. */
+/** Serves one stream or record of output. */
 export interface Encoder {
-  readonly holdsOutput?: boolean;
+  /** As a decoder's. */
+  readonly held?: Buffer;
   encode(data: Buffer): Converted;
   flush?(last: boolean): Converted;
 }
 
-/** The life cycle that all codecs share. A pop gives the decoder's held input back raw. */
+/** A pop gives the decoder's held input back raw. So does a fault, with the rest of its chunk. */
 export function codec<D extends Decoder>(
   name: string,
   newDecoder: (beforeClear?: D, atStart?: boolean) => D,
@@ -30,21 +36,11 @@ export function codec<D extends Decoder>(
 ): Transform {
   let decoder: D;
   let encoder: Encoder;
-  const encode = (data: Buffer): Converted => encoder.encode(data);
-
-  /** A fault leaves what was not decoded, and the `rest` of the chunk, to be read after the pop. */
-  function givingBack(layer: Layer, rest: Buffer, convert: () => Converted): Converted {
-    const giveBack = (error: unknown): never => {
-      layer.endInput(Buffer.concat([decoder.held, rest]));
-      throw error;
-    };
-    try {
-      const output = convert();
-      return isUint8Array(output) ? output : watched(output, giveBack);
-    } catch (error) {
-      return giveBack(error);
-    }
-  }
+  const decode = (piece: Buffer): Converted => decoder.decode(piece);
+  const encode = (piece: Buffer): Converted => encoder.encode(piece);
+  const leaveUndecoded: OnFault = (layer, rest) => layer.endInput(Buffer.concat([decoder.held, rest]));
+  const leaveUnencoded: OnFault = (layer, rest) =>
+    (layer as InvertedLayer | undefined)?.endOutput?.(Buffer.concat([encoder.held ?? EMPTY, rest]));
 
   return {
     name,
@@ -52,47 +48,93 @@ export function codec<D extends Decoder>(
       decoder = newDecoder();
       encoder = newEncoder();
     }),
-    read: (data, layer): Output =>
-      inPieces(data, (piece, rest) => givingBack(layer, rest, () => decoder.decode(piece))),
+    read: (data, layer): Output => convertInPieces(decode, data, layer, leaveUndecoded),
     drain(reason, layer): Output {
-      if (reason === 'end') return givingBack(layer, EMPTY, () => decoder.finish());
+      if (reason === 'end') return convertInPieces(() => decoder.finish(), EMPTY, layer, leaveUndecoded);
       if (reason === 'pop' && decoder.held.length > 0) layer.endInput(decoder.held);
       return null;
     },
     clear(layer): void {
       decoder = newDecoder(decoder, layer.atStart);
     },
-    write: (data): Output => inPieces(data, encode),
-    flush(reason): Output {
+    write: (data, layer): Output => convertInPieces(encode, data, layer, leaveUnencoded),
+    flush(reason, layer): Output {
       if (reason === 'seek') {
-        if (!encoder.holdsOutput) return null;
+        if (!encoder.held?.length) return null;
         throw new ChannelError('UNSUPPORTED', 'output is still held; flush before the seek');
       }
-      const output = encoder.flush?.(reason !== 'flush') ?? null;
+      const flush = (): Converted => encoder.flush?.(reason !== 'flush') ?? EMPTY;
+      const output = convertInPieces(flush, EMPTY, layer, leaveUnencoded);
       if (reason === 'record') encoder = newEncoder();
       return output;
     },
   };
 }
 
+type Convert = (piece: Buffer) => Converted;
+/** `rest` is what follows the piece that has failed. */
+type OnFault = (layer: Layer, rest: Buffer) => void;
+
+/** Pieces bound the memory, and keep strings out of the engine's slow large-object space. */
 const PIECE_SIZE = 64 * 1024;
 
-/** Converting a large chunk piece by piece bounds memory, and keeps strings out of the engine's slow large-object space. */
-function inPieces(data: Buffer, convert: (piece: Buffer, rest: Buffer) => Converted): Converted {
-  if (data.length <= PIECE_SIZE) return convert(data, EMPTY);
-  return (function* (): Generator<Uint8Array> {
-    for (let at = 0; at < data.length; at += PIECE_SIZE) {
-      const output = convert(data.subarray(at, at + PIECE_SIZE), data.subarray(at + PIECE_SIZE));
-      if (isUint8Array(output)) yield output;
-      else yield* output;
-    }
-  })();
+function convertInPieces(convert: Convert, data: Buffer, layer: Layer, onFault: OnFault): Converted {
+  if (data.length > PIECE_SIZE) return eachPiece(convert, data, layer, onFault);
+  try {
+    const output = convert(data);
+    return isUint8Array(output) ? output : eachPiece(() => output, data, layer, onFault);
+  } catch (error) {
+    onFault(layer, EMPTY);
+    throw error;
+  }
 }
 
-function* watched(output: Iterable<Uint8Array>, onFault: (error: unknown) => never): Generator<Uint8Array> {
+function* eachPiece(convert: Convert, data: Buffer, layer: Layer, onFault: OnFault): Generator<Uint8Array> {
+  let end = 0;
   try {
-    yield* output;
+    do {
+      end += PIECE_SIZE;
+      const output = convert(data.subarray(end - PIECE_SIZE, end));
+      if (isUint8Array(output)) yield output;
+      else yield* output;
+    } while (end < data.length);
   } catch (error) {
-    onFault(error);
+    onFault(layer, data.subarray(end));
+    throw error;
+  }
+}
+
+/** A decoder of ASCII that an editor may have saved with a byte-order mark in front. */
+export class AfterMark implements Decoder {
+  readonly #newDecoder: (offset: number) => Decoder;
+  #decoder: Decoder | undefined;
+  #markSoFar = EMPTY;
+
+  constructor(newDecoder: (offset: number) => Decoder) {
+    this.#newDecoder = newDecoder;
+  }
+
+  get held(): Buffer {
+    return this.#decoder?.held ?? this.#markSoFar;
+  }
+
+  decode(chunk: Buffer): Converted {
+    if (this.#decoder) return this.#decoder.decode(chunk);
+    const data = joined(this.#markSoFar, chunk);
+    const mark = BYTE_ORDER_MARKS['utf-8'];
+    const marked = startsWith(data, mark);
+    if (marked !== undefined) return this.#start(data, marked ? mark.length : 0);
+    this.#markSoFar = tailOf(data, 0);
+    return EMPTY;
+  }
+
+  finish(): Converted {
+    if (this.#decoder) return this.#decoder.finish();
+    return this.#markSoFar.length > 0 ? this.#start(this.#markSoFar, 0) : EMPTY;
+  }
+
+  #start(data: Buffer, offset: number): Converted {
+    this.#decoder = this.#newDecoder(offset);
+    return this.#decoder.decode(data.subarray(offset));
   }
 }

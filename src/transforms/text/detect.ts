@@ -19,10 +19,16 @@ const LF = 0x0a;
 const CR = 0x0d;
 const SAMPLE_SIZE = 256;
 
+const ALL_MARKS = Object.keys(BYTE_ORDER_MARKS) as readonly UnicodeEncoding[];
+
 /** The encoding that a byte-order mark at the start of `data` announces. */
-export function markedEncoding(data: Buffer): UnicodeEncoding | undefined {
-  const encodings = Object.keys(BYTE_ORDER_MARKS) as UnicodeEncoding[];
-  return encodings.find((encoding) => startsWith(data, BYTE_ORDER_MARKS[encoding]));
+export function markedEncoding(data: Buffer, among = ALL_MARKS): UnicodeEncoding | undefined {
+  return among.find((encoding) => startsWith(data, BYTE_ORDER_MARKS[encoding]));
+}
+
+/** Whether more bytes could change the answer of `markedEncoding`. */
+export function mayStartMark(data: Buffer, among = ALL_MARKS): boolean {
+  return among.some((encoding) => startsWith(data, BYTE_ORDER_MARKS[encoding]) === undefined);
 }
 
 /**
@@ -54,7 +60,7 @@ export function hasCrLineEnds(text: Buffer): boolean {
 export const CR_ADVICE = "the lines end in CR; read them through newlines({ read: 'any' })";
 
 /** The same for an encoding. */
-export function encodingAdvice(encoding: WideEncoding): string {
+export function encodingAdvice(encoding: UnicodeEncoding): string {
   const cause = `the text is ${encoding.toUpperCase()}`;
   return encoding.startsWith('utf-32')
     ? `${cause}, which is not supported; convert it with iconv -f ${encoding} -t utf-8`

@@ -1,13 +1,14 @@
-import { ChannelError, type Transform } from '../../channel/index.js';
+import type { Transform } from '../../channel/index.js';
 import { EMPTY } from '../../helpers/bytes.js';
-import { failAfter, joined, tailOf, unexpectedByte } from '../support/output.js';
-import { type Converted, codec, type Decoder, type Encoder } from './codec.js';
+import { endsEarly, failAfter, joined, unexpectedByte } from '../support/output.js';
+import { AfterMark, type Converted, codec, type Decoder, type Encoder } from './codec.js';
+import { utf16Hint } from './detect.js';
 
 /** Writes lower-case digits. Reads either case, and skips whitespace. */
 export function hex(): Transform {
   return codec(
     'hex',
-    () => new HexDecoder(),
+    () => new AfterMark((offset) => new HexDecoder(offset)),
     () => ENCODER,
   );
 }
@@ -23,7 +24,11 @@ for (const space of ' \t\n\v\f\r') VALUES[space.charCodeAt(0)] = SPACE;
 class HexDecoder implements Decoder {
   /** The first digit of a pair. */
   held = EMPTY;
-  #offset = 0;
+  #offset: number;
+
+  constructor(offset: number) {
+    this.#offset = offset;
+  }
 
   decode(chunk: Buffer): Converted {
     const data = joined(this.held, chunk);
@@ -37,8 +42,13 @@ class HexDecoder implements Decoder {
       const value = VALUES[data[i] as number] as number;
       if (value === SPACE) continue;
       if (value === INVALID) {
-        const error = unexpectedByte(data[i] as number, start + i, 'is not a hex digit');
-        this.held = tailOf(data, firstDigit < 0 ? i : firstDigit);
+        const [byte, offset] = [data[i] as number, start + i];
+        const error = unexpectedByte(byte, offset, `is not a hex digit${utf16Hint(byte, offset)}`);
+        // White space after a lone digit is not held between chunks, so it must not come back here either.
+        this.held = Buffer.concat([
+          firstDigit < 0 ? EMPTY : data.subarray(firstDigit, firstDigit + 1),
+          data.subarray(i),
+        ]);
         return failAfter(output.subarray(0, length), error);
       }
       if (firstDigit < 0) {
@@ -54,9 +64,6 @@ class HexDecoder implements Decoder {
 
   finish(): Converted {
     if (this.held.length === 0) return EMPTY;
-    throw new ChannelError(
-      'TRUNCATED',
-      `the input ends at offset ${this.#offset}, after an odd number of digits`,
-    );
+    throw endsEarly(this.#offset, 'after an odd number of digits');
   }
 }

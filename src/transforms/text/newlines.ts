@@ -7,9 +7,9 @@ import { codec, type Decoder, type Encoder } from './codec.js';
 /** The options of `newlines`. */
 export interface NewlinesOptions {
   /** What becomes LF on the way in; 'crlf' by default. 'any' takes CRLF and a lone CR. */
-  read?: 'lf' | 'crlf' | 'cr' | 'any';
+  read?: 'lf' | 'crlf' | 'cr' | 'any' | undefined;
   /** What LF becomes on the way out; 'crlf' by default. */
-  write?: 'lf' | 'crlf' | 'cr';
+  write?: 'lf' | 'crlf' | 'cr' | undefined;
 }
 
 const LF = 0x0a;
@@ -17,7 +17,7 @@ const CR = 0x0d;
 
 /** Other line ends below, LF above. */
 export function newlines(options: NewlinesOptions = {}): Transform {
-  warnOfUnknown('newlines', options, ['read', 'write']);
+  warnOfUnknown('newlines', options, ['read', 'write'] satisfies (keyof NewlinesOptions)[]);
   const { read = 'crlf', write = 'crlf' } = options;
   checkStyle('read', read, ['lf', 'crlf', 'cr', 'any']);
   checkStyle('write', write, ['lf', 'crlf', 'cr']);

@@ -12,28 +12,50 @@ import { History, MAX_TAKEN_BACK } from '../support/history.js';
 import { unchanged } from '../support/output.js';
 
 /** XORs each direction with its own key, using no key byte twice. A direction without a key passes unchanged. */
-export function otp(keys: { read?: Bytes | Channel; write?: Bytes | Channel }): Transform {
+export function otp(keys: {
+  read?: Bytes | Channel | undefined;
+  write?: Bytes | Channel | undefined;
+}): Transform {
   if (keys.read === undefined && keys.write === undefined) {
     throw new TypeError('otp needs a key for read, for write or for both');
   }
   const [input, output] = [keys.read, keys.write].map((key) => (key === undefined ? undefined : padOf(key)));
+  const guard = exclusive();
+  /** Where the read key stood at the push, until the read-ahead's share of it has been returned. */
+  let spentAtPush: number | undefined;
+
+  /** The read-ahead goes back raw, so its key is still to be used. */
+  function unspend(readAhead: number): void {
+    input?.unspend(readAhead);
+    spentAtPush = undefined;
+  }
+
   return {
     name: 'otp',
     oneToOne: true,
     seekable: false,
-    ...exclusive(),
+    initialize(mode): void {
+      guard.initialize(mode);
+      spentAtPush = input?.spent;
+    },
     // Read-ahead must not run past the key: what follows may be meant for after the pop.
     limit: input?.available ?? ((): number => NO_LIMIT),
     read: input ? (data, layer) => input.apply(data, layer.buffered) : unchanged,
-    // The read-ahead goes back raw, so its key is still to be used.
-    drain: (reason, layer): void => (reason === 'pop' ? input?.unspend(layer.buffered) : undefined),
+    drain: (reason, layer): void => (reason === 'pop' ? unspend(layer.buffered) : undefined),
     write: output ? (data) => output.apply(data, 0) : unchanged,
+    finalize(layer): void {
+      guard.finalize();
+      // A pop does not drain a layer that has failed, or has met the end of input.
+      if (input && spentAtPush !== undefined) unspend(input.spent - spentAtPush - layer.used);
+    },
   };
 }
 
 const NO_LIMIT = -1;
 
 interface Pad {
+  /** How many key bytes have been used. */
+  readonly spent: number;
   /** The key bytes at hand. With none there is no limit, so that further data is an error and not an end. */
   available(): MaybePromise<number>;
   /** `buffered` is how much earlier output may yet be unspent. */
@@ -50,9 +72,12 @@ function padOf(key: Bytes | Channel): Pad {
 function padOfBytes(key: Buffer): Pad {
   let used = 0;
   return {
+    get spent(): number {
+      return used;
+    },
     available: () => key.length - used || NO_LIMIT,
     apply(data): Buffer {
-      if (data.length > key.length - used) throw outOfKey(used, data);
+      if (data.length > key.length - used) throw outOfKey(used);
       used += data.length;
       return xor(data, key.subarray(used - data.length));
     },
@@ -65,6 +90,9 @@ function padOfBytes(key: Buffer): Pad {
 function padOfChannel(key: Channel): Pad {
   const spent = new History();
   return {
+    get spent(): number {
+      return spent.end;
+    },
     async available(): Promise<number> {
       const bytes = await key.read();
       if (bytes) key.unread(bytes);
@@ -72,7 +100,7 @@ function padOfChannel(key: Channel): Pad {
     },
     async apply(data, buffered): Promise<Buffer> {
       const bytes = await key.readExactly(data.length).catch((error: unknown) => {
-        throw hasCode(error, 'TRUNCATED') ? outOfKey(spent.end, data) : error;
+        throw hasCode(error, 'TRUNCATED') ? outOfKey(spent.end) : error;
       });
       spent.append(bytes, buffered + MAX_TAKEN_BACK);
       return xor(data, bytes);
@@ -90,9 +118,6 @@ function xor(data: Buffer, key: Buffer): Buffer {
   return output;
 }
 
-function outOfKey(used: number, data: Buffer): ChannelError {
-  return new ChannelError(
-    'TRUNCATED',
-    `the key is too short for ${data.length} more bytes at offset ${used}`,
-  );
+function outOfKey(offset: number): ChannelError {
+  return new ChannelError('TRUNCATED', `the key is too short for the data at offset ${offset}`, { offset });
 }

@@ -1,7 +1,7 @@
-import { ChannelError, type Transform } from '../../channel/index.js';
+import type { Transform } from '../../channel/index.js';
 import { EMPTY } from '../../helpers/bytes.js';
 import { checkInteger } from '../../helpers/options.js';
-import { failAfter, unexpectedByte } from '../support/output.js';
+import { endsEarly, failAfter, unexpectedByte } from '../support/output.js';
 import { type Converted, codec, type Decoder, type Encoder } from './codec.js';
 import { Spacing } from './spacing.js';
 
@@ -61,6 +61,6 @@ class SpacerDecoder implements Decoder {
 
   finish(): Converted {
     if (this.#column <= this.#every) return EMPTY;
-    throw new ChannelError('TRUNCATED', `the input ends at offset ${this.#offset}, inside a separator`);
+    throw endsEarly(this.#offset, 'inside a separator');
   }
 }

@@ -12,7 +12,7 @@ const QUOTED = String.raw`"(?:[\t !#-[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"`;
 const EXTENSION = String.raw`[ \t]*;[ \t]*${TOKEN}(?:[ \t]*=[ \t]*(?:${TOKEN}|${QUOTED}))?`;
 const SIZE_LINE = new RegExp(String.raw`^[\da-fA-F]+(?:${EXTENSION})*[ \t]*$`);
 
-/** One chunked body on its way up. It is strict, since two parsers that disagree on an end let requests be smuggled. */
+/** Decodes one chunked body. It is strict, since two parsers that disagree on an end let requests be smuggled. */
 export class ChunkedDecoder {
   state: 'size' | 'data' | 'data-end' | 'trailers' | 'ended' = 'size';
   /** How much input has been used, with the line in progress. */
@@ -97,6 +97,6 @@ export class ChunkedDecoder {
   }
 
   #unexpected(byte: number, problem: string): never {
-    throw Object.assign(unexpectedByte(byte, this.offset, problem), { offset: this.offset });
+    throw unexpectedByte(byte, this.offset, problem);
   }
 }

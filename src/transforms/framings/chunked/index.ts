@@ -15,19 +15,21 @@ export interface Chunked extends Transform {
 /** The options of {@link chunked}. */
 export interface ChunkedOptions {
   /** Asked at the end of the output for the trailers to write, so that one can be a checksum. */
-  trailers?: () => Readonly<Record<string, string>>;
+  trailers?: (() => Readonly<Record<string, string>>) | undefined;
+  /** Writes the last chunk even if nothing else was written. By default only a write-only channel does. */
+  writeEmpty?: boolean | undefined;
 }
 
 const CRLF = Buffer.from('\r\n');
 
 /** HTTP/1.1's chunked coding (RFC 9112). It marks its own end, and each write is one chunk. */
 export function chunked(options: ChunkedOptions = {}): Chunked {
-  warnOfUnknown('chunked', options, ['trailers']);
+  warnOfUnknown('chunked', options, ['trailers', 'writeEmpty'] satisfies (keyof ChunkedOptions)[]);
   if (options.trailers !== undefined && typeof options.trailers !== 'function')
     throw new TypeError('trailers must be a function that returns them');
   const trailers = new Map<string, string>();
   let decoder = new ChunkedDecoder(trailers);
-  let writeOnly = false;
+  let writeEmpty = false;
 
   function read(data: Buffer, layer: Layer): Output {
     const pieces: Buffer[] = [];
@@ -51,7 +53,7 @@ export function chunked(options: ChunkedOptions = {}): Chunked {
     seekable: false,
     trailers,
     ...exclusive((mode) => {
-      writeOnly = !mode.readable;
+      writeEmpty = options.writeEmpty ?? !mode.readable;
       trailers.clear();
       clear();
     }),
@@ -67,7 +69,7 @@ export function chunked(options: ChunkedOptions = {}): Chunked {
     write: (data): Buffer => Buffer.concat([Buffer.from(`${data.length.toString(16)}\r\n`), data, CRLF]),
     flush(reason, layer): Output {
       // A layer that was pushed only for reading must leave the output alone.
-      if (reason === 'flush' || reason === 'seek' || !(layer.written || writeOnly)) return null;
+      if (reason === 'flush' || reason === 'seek' || !(layer.written || writeEmpty)) return null;
       const fields = Object.entries(options.trailers?.() ?? {}).map(fieldLine);
       return Buffer.from(`0\r\n${fields.join('')}\r\n`, 'latin1');
     },

@@ -1,8 +1,9 @@
-import { ChannelError, type Transform } from '../../../channel/index.js';
+import type { Transform } from '../../../channel/index.js';
 import { EMPTY } from '../../../helpers/bytes.js';
 import { checkInteger, warnOfUnknown } from '../../../helpers/options.js';
-import { failAfter, joined, tailOf, unexpectedByte } from '../../support/output.js';
-import { type Converted, codec, type Decoder, type Encoder } from '../codec.js';
+import { endsEarly, failAfter, joined, tailOf, unexpectedByte } from '../../support/output.js';
+import { AfterMark, type Converted, codec, type Decoder, type Encoder } from '../codec.js';
+import { utf16Hint } from '../detect.js';
 import { Spacing } from '../spacing.js';
 import { type Alphabet, INVALID, PADDING, SPACE, STANDARD, URL_SAFE } from './alphabets.js';
 import { decodeGroups } from './native.js';
@@ -10,20 +11,20 @@ import { decodeGroups } from './native.js';
 /** The options of `base64`. */
 export interface Base64Options {
   /** Characters in a written line; 0, the default, writes no line breaks. */
-  wrap?: number;
+  wrap?: number | undefined;
   /** Uses `-` and `_` in place of `+` and `/`. */
-  url?: boolean;
+  url?: boolean | undefined;
 }
 
 /** Encodes on the way out and decodes on the way in. Reads white space, missing padding and joined pieces. */
 export function base64(options: Base64Options = {}): Transform {
-  warnOfUnknown('base64', options, ['wrap', 'url']);
+  warnOfUnknown('base64', options, ['wrap', 'url'] satisfies (keyof Base64Options)[]);
   const { wrap = 0, url = false } = options;
   checkInteger('wrap', wrap);
   const alphabet = url ? URL_SAFE : STANDARD;
   return codec(
     'base64',
-    () => new Base64Decoder(alphabet),
+    () => new AfterMark((offset) => new Base64Decoder(alphabet, offset)),
     () => new Base64Encoder(alphabet, wrap),
   );
 }
@@ -33,27 +34,25 @@ const NEWLINE = Buffer.of(0x0a);
 class Base64Encoder implements Encoder {
   readonly #encoding: Alphabet['encoding'];
   readonly #lines: Spacing | undefined;
-  #held = EMPTY;
+  held = EMPTY;
 
   constructor(alphabet: Alphabet, wrap: number) {
     this.#encoding = alphabet.encoding;
     this.#lines = wrap > 0 ? new Spacing(wrap, NEWLINE) : undefined;
   }
 
-  get holdsOutput(): boolean {
-    return this.#held.length > 0;
-  }
-
   encode(chunk: Buffer): Buffer {
-    const data = joined(this.#held, chunk);
+    const data = joined(this.held, chunk);
     const end = data.length - (data.length % 3);
-    this.#held = tailOf(data, end);
+    this.held = tailOf(data, end);
     return this.#wrapped(data.toString(this.#encoding, 0, end));
   }
 
   flush(last: boolean): Buffer {
-    const group = this.#wrapped(this.holdsOutput ? this.#held.toString(this.#encoding).padEnd(4, '=') : '');
-    this.#held = EMPTY;
+    const group = this.#wrapped(
+      this.held.length > 0 ? this.held.toString(this.#encoding).padEnd(4, '=') : '',
+    );
+    this.held = EMPTY;
     return last && this.#lines?.column ? joined(group, NEWLINE) : group;
   }
 
@@ -64,7 +63,7 @@ class Base64Encoder implements Encoder {
 }
 
 /** Below this many bytes, the calls into Node cost more than the loop. */
-const WORTH_A_NATIVE_CALL = 256;
+const MIN_NATIVE_SIZE = 256;
 /** White space inside a group is kept for a pop, but not without end. */
 const MAX_HELD = 256;
 
@@ -72,9 +71,10 @@ class Base64Decoder implements Decoder {
   /** An incomplete group of four. */
   held = EMPTY;
   readonly #alphabet: Alphabet;
-  #offset = 0;
+  #offset: number;
 
-  constructor(alphabet: Alphabet) {
+  constructor(alphabet: Alphabet, offset: number) {
+    this.#offset = offset;
     this.#alphabet = alphabet;
   }
 
@@ -86,18 +86,13 @@ class Base64Decoder implements Decoder {
 
   finish(): Converted {
     const group = this.#withoutSpace(this.held);
-    if (group.length === 1) {
-      throw new ChannelError(
-        'TRUNCATED',
-        `the input ends at offset ${this.#offset}, in the middle of a byte`,
-      );
-    }
+    if (group.length === 1) throw endsEarly(this.#offset, 'in the middle of a byte');
     this.held = EMPTY;
     return Buffer.from(group.toString('latin1'), 'base64');
   }
 
   #decodeNatively(chunk: Buffer): Buffer | undefined {
-    if (chunk.length < WORTH_A_NATIVE_CALL) return undefined;
+    if (chunk.length < MIN_NATIVE_SIZE) return undefined;
     const data = joined(this.held, chunk);
     const decoded = decodeGroups(data, this.#alphabet);
     if (decoded) this.#hold(data, decoded.length);
@@ -127,8 +122,10 @@ class Base64Decoder implements Decoder {
       } else {
         const problem =
           value === INVALID ? `is not ${this.#alphabet.encoding}` : 'is out of place in its group';
-        const error = unexpectedByte(data[i] as number, this.#offset - this.held.length + i, problem);
-        this.held = tailOf(data, groupStart);
+        const [byte, offset] = [data[i] as number, this.#offset - this.held.length + i];
+        const error = unexpectedByte(byte, offset, problem + utf16Hint(byte, offset));
+        this.#hold(data.subarray(0, i), groupStart);
+        this.held = joined(this.held, tailOf(data, i));
         return failAfter(output.subarray(0, length), error);
       }
       if (digits + padding < 4) continue;
@@ -145,7 +142,8 @@ class Base64Decoder implements Decoder {
 
   #hold(data: Buffer, start: number): void {
     const group = tailOf(data, start);
-    this.held = group.length > MAX_HELD ? this.#withoutSpace(group) : group;
+    const excess = group.subarray(MAX_HELD);
+    this.held = excess.length > 0 ? joined(group.subarray(0, MAX_HELD), this.#withoutSpace(excess)) : group;
   }
 
   #withoutSpace(data: Buffer): Buffer {

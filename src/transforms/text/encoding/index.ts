@@ -8,17 +8,20 @@ import { MARKS, TextReader, TextWriter } from './text.js';
 /** The options of `encoding`. */
 export interface EncodingOptions {
   /** Whether to write a byte-order mark. By default only 'utf-16', which names no order, has one. */
-  bom?: boolean;
+  bom?: boolean | undefined;
   /** Which byte-order marks to drop; the 'first' by default. Files that were joined, as a followed log's are, want 'all'. */
-  marks?: 'first' | 'all';
+  marks?: 'first' | 'all' | undefined;
 }
 
 /**
  * Text in another encoding below, UTF-8 above. A byte-order mark is honoured and dropped.
  * `label` is one of the WHATWG Encoding Standard's, such as 'windows-1252', or the name of a code page in iconv-lite.
+ *
+ * @example
+ * await file.push(encoding('windows-1252'));
  */
 export function encoding(label: string, options: EncodingOptions = {}): Transform {
-  warnOfUnknown('encoding', options, ['bom', 'marks']);
+  warnOfUnknown('encoding', options, ['bom', 'marks'] satisfies (keyof EncodingOptions)[]);
   const { marks = 'first' } = options;
   if (marks !== 'first' && marks !== 'all')
     throw new RangeError(`marks must be 'first' or 'all', not ${String(marks)}`);

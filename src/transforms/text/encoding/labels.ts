@@ -22,6 +22,7 @@ const ALIASES: Readonly<Record<string, RegExp>> = {
   macintosh: /^xmacroman$/,
   xmaccyrillic: /^xmacukrainian$/,
   eucjp: /^(xeucjp|cseucpkdfmtjapanese)$/,
+  gbk: /^(x?gbk|chinese|(cs)?gb2312|(csiso58)?gb231280|isoir58)$/,
   iso2022jp: /^csiso2022jp$/,
   replacement: /^((cs)?iso2022kr|hzgb2312|iso2022cn(ext)?)$/,
 };
@@ -37,6 +38,8 @@ const makers = new Map<string, Maker>([
   ['utf16le', () => UTF16LE],
   ['utf16be', () => UTF16BE],
   ['iso2022jp', () => new Iso2022Jp()],
+  // Files that say GBK often have GB18030's four-byte codes, so the Standard reads them as that.
+  ['gbk', (name) => ({ ...multiByte(name, 'gbk'), decode: multiByte(name, 'gb18030').decode })],
   ['replacement', replacement],
 ]);
 

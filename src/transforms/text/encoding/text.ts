@@ -1,16 +1,35 @@
 // A charset's two directions as streams: marks, offsets, and characters that a chunk's end has cut.
 import { ChannelError } from '../../../channel/index.js';
 import { EMPTY } from '../../../helpers/bytes.js';
-import { startsWith } from '../../support/marks.js';
 import { failAfter, joined, tailOf, unexpectedByte } from '../../support/output.js';
 import type { Converted, Decoder, Encoder } from '../codec.js';
+import {
+  BYTE_ORDER_MARKS,
+  encodingAdvice,
+  markedEncoding,
+  mayStartMark,
+  type UnicodeEncoding,
+} from '../detect.js';
 import type { Charset } from './charset.js';
 import { UTF8, UTF16BE, UTF16LE } from './unicode.js';
 
-const UNICODE = [UTF8, UTF16LE, UTF16BE];
+const MARKED: Partial<Record<UnicodeEncoding, Charset>> = {
+  'utf-8': UTF8,
+  'utf-16le': UTF16LE,
+  'utf-16be': UTF16BE,
+};
+/** The byte-order mark of each charset that has one. */
 export const MARKS: ReadonlyMap<Charset, Buffer> = new Map(
-  UNICODE.map((charset) => [charset, charset.encode('\ufeff').data]),
+  Object.entries(MARKED).map(([name, charset]) => [charset, BYTE_ORDER_MARKS[name as UnicodeEncoding]]),
 );
+
+const UTF16_MARKS: readonly UnicodeEncoding[] = ['utf-16le', 'utf-16be'];
+
+/** The marks that count at the start of a text. To UTF-16, those of UTF-32 are valid text with a NUL. */
+function marksAtStart(charset: Charset): readonly UnicodeEncoding[] {
+  const isUtf16 = charset === UTF16LE || charset === UTF16BE;
+  return isUtf16 ? ['utf-8', ...UTF16_MARKS] : ['utf-8', 'utf-32le', 'utf-32be', ...UTF16_MARKS];
+}
 
 /** Decodes a stream of chunks, holding over a character that a chunk's end has cut. */
 class Characters {
@@ -34,6 +53,7 @@ class Characters {
     return new ChannelError(
       'TRUNCATED',
       `the text ends inside the ${charset.name} character at offset ${this.offset}`,
+      { offset: this.offset },
     );
   }
 }
@@ -41,14 +61,14 @@ class Characters {
 export class TextReader implements Decoder {
   #charset: Charset;
   readonly #characters = new Characters();
-  /** The charsets whose marks may come next. */
-  #announceable: readonly Charset[];
+  /** The byte-order marks that may come next. */
+  #marks: readonly UnicodeEncoding[];
   readonly #dropsLaterMarks: boolean;
 
-  constructor(charset: Charset, dropsLaterMarks: boolean, announceable: readonly Charset[] = UNICODE) {
+  constructor(charset: Charset, dropsLaterMarks: boolean, marks = marksAtStart(charset)) {
     this.#dropsLaterMarks = dropsLaterMarks;
     this.#charset = charset.fresh?.() ?? charset;
-    this.#announceable = announceable;
+    this.#marks = marks;
   }
 
   get held(): Buffer {
@@ -61,42 +81,48 @@ export class TextReader implements Decoder {
    */
   next(atStart: boolean): TextReader {
     const charset = this.#charset;
-    return new TextReader(
-      charset,
-      this.#dropsLaterMarks,
-      atStart || charset === UTF8 ? UNICODE : MARKS.has(charset) ? [UTF16LE, UTF16BE] : [],
-    );
+    const marksElsewhere = MARKS.has(charset) ? UTF16_MARKS : [];
+    const marks = atStart || charset === UTF8 ? marksAtStart(charset) : marksElsewhere;
+    return new TextReader(charset, this.#dropsLaterMarks, marks);
   }
 
   decode(chunk: Buffer): Converted {
-    const { utf8, error } = this.#characters.decode(...this.#afterMark(joined(this.held, chunk)));
-    const text = this.#dropsLaterMarks ? withoutMarks(utf8) : utf8;
-    return error ? failAfter(text, error) : text;
+    const data = joined(this.held, chunk);
+    if (mayStartMark(data, this.#marks)) {
+      this.#characters.held = tailOf(data, 0);
+      return EMPTY;
+    }
+    const { utf8, error } = this.#decodeText(data);
+    return error ? failAfter(utf8, error) : utf8;
   }
 
   finish(): Converted {
     if (this.held.length === 0) return EMPTY;
     // What looked like the start of a mark may be text after all.
-    const { utf8, error } = this.#characters.decode(this.#charset, this.held);
-    this.#announceable = [];
+    const { utf8, error } = this.#decodeText(this.held);
     const fault = error ?? (this.held.length > 0 ? this.#characters.cutShort(this.#charset) : undefined);
     return fault ? failAfter(utf8, fault) : utf8;
   }
 
-  #afterMark(data: Buffer): [Charset, Buffer] {
-    for (const charset of this.#announceable) {
-      const mark = MARKS.get(charset) as Buffer;
-      const marked = startsWith(data, mark);
-      // The start of a mark is an unfinished character in the mark's own encoding, so it will be held.
-      if (marked === undefined) return [charset, data];
-      if (!marked) continue;
-      this.#announceable = [];
-      this.#charset = charset;
-      this.#characters.offset = mark.length;
-      return [charset, data.subarray(mark.length)];
+  #decodeText(data: Buffer): { utf8: Buffer; error?: ChannelError } {
+    const text = this.#marks.length > 0 ? this.#takeMark(data) : data;
+    const { utf8, error } = this.#characters.decode(this.#charset, text);
+    return { utf8: this.#dropsLaterMarks ? withoutMarks(utf8) : utf8, error };
+  }
+
+  /** Switches to the charset that a mark announces, and returns what follows the mark. */
+  #takeMark(data: Buffer): Buffer {
+    const marked = markedEncoding(data, this.#marks);
+    this.#marks = [];
+    if (!marked) return data;
+    const charset = MARKED[marked];
+    if (!charset) {
+      this.#characters.held = data;
+      throw new ChannelError('BAD_DATA', encodingAdvice(marked), { offset: 0 });
     }
-    this.#announceable = [];
-    return [this.#charset, data];
+    this.#charset = charset;
+    this.#characters.offset = BYTE_ORDER_MARKS[marked].length;
+    return data.subarray(this.#characters.offset);
   }
 }
 
@@ -114,13 +140,14 @@ export class TextWriter implements Encoder {
     this.#mark = mark;
   }
 
-  get holdsOutput(): boolean {
-    return this.#characters.held.length > 0;
+  get held(): Buffer {
+    return this.#characters.held;
   }
 
   encode(chunk: Buffer): Converted {
     const start = this.#characters.offset;
-    const { utf8, error } = this.#characters.decode(UTF8, joined(this.#characters.held, chunk));
+    const given = joined(this.held, chunk);
+    const { utf8, error } = this.#characters.decode(UTF8, given);
     const text = utf8.toString();
     const { data, missing } = this.#charset.encode(text);
     const output = joined(this.#mark, data);
@@ -128,12 +155,13 @@ export class TextWriter implements Encoder {
     if (missing === undefined) return error ? failAfter(output, error) : output;
     const code = (text.codePointAt(missing) as number).toString(16).toUpperCase().padStart(4, '0');
     const offset = start + Buffer.byteLength(text.slice(0, missing));
+    this.#characters.held = tailOf(given, offset - start);
     const problem = `U+${code} at offset ${offset} cannot be written in ${this.#charset.name}`;
-    return failAfter(output, new ChannelError('BAD_DATA', problem));
+    return failAfter(output, new ChannelError('BAD_DATA', problem, { offset }));
   }
 
   flush(last: boolean): Converted {
-    if (last && this.holdsOutput) throw this.#characters.cutShort(UTF8);
+    if (last && this.held.length > 0) throw this.#characters.cutShort(UTF8);
     return (last && this.#charset.end?.()) || EMPTY;
   }
 }
