@@ -1,8 +1,8 @@
 // What the two threads ask of each other. The owner has the real channel; the guest is the thread it is shared with.
 
 import type { Bytes, Layer, Mode, NumberFormat, Origin, SendOptions } from '../../channel/index.js';
+import type { PackedError } from './clone.js';
 import type { Link } from './link.js';
-import type { PackedError } from './wire.js';
 
 export const METHODS = ['read', 'write', 'drain', 'flush', 'limit', 'clear', 'seek'] as const;
 export type Method = (typeof METHODS)[number];

@@ -3,7 +3,7 @@ import { toBuffer } from '../../helpers/bytes.js';
 import { sendOptionsOf, signalOf } from '../../helpers/call-options.js';
 import { ignore } from '../../helpers/waiting.js';
 import type { Gauges, GuestLink, HandleAction } from './calls.js';
-import { packError } from './wire.js';
+import { packError } from './clone.js';
 
 /** In the guest: a layer's handle. Its calls go to the real one, and its figures are the latest that came from there. */
 export class GuestHandle implements Layer {

@@ -1,2 +1,2 @@
-export { openShared } from './guest.js';
-export { shareChannel } from './owner.js';
+export { shareChannel } from './host.js';
+export { openShared } from './shared-channel.js';

@@ -1,7 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { MaybePromise } from '../../channel/index.js';
 import { isPromise } from '../../helpers/waiting.js';
-import { type PackedError, pack, packError, unpack, unpackError } from './wire.js';
+import { type PackedError, pack, packError, unpack, unpackError } from './clone.js';
 
 /** The calls that one side answers, each a function from its request to its result. */
 type Calls<C> = { [Name in keyof C]: (request: never) => unknown };

@@ -9,8 +9,8 @@ import {
 import { signalOf } from '../../helpers/call-options.js';
 import { ignore } from '../../helpers/waiting.js';
 import type { Encoded, GuestLink } from './calls.js';
-import { claim, openLedger } from './ledger.js';
-import { packError } from './wire.js';
+import { packError } from './clone.js';
+import { claim, openLedger } from './shared-offset.js';
 
 /** In the guest: runs a framing over borrowed input, on a channel of its own. */
 export class HostedFraming<In extends {}, Out> {

@@ -8,10 +8,10 @@ import {
   type WaitOptions,
 } from '../../channel/index.js';
 import type { GuestCalls, LayerDescription, OwnerCalls, OwnerLink, Status } from './calls.js';
-import { FramingStandIn } from './framing-stand-in.js';
+import { unpackError } from './clone.js';
+import { FramingStandIn } from './framing-proxy.js';
+import { type StandIn, TransformStandIn } from './layer-proxy.js';
 import { Link } from './link.js';
-import { type StandIn, TransformStandIn } from './stand-in.js';
-import { unpackError } from './wire.js';
 
 function* nextOffset(input: ParserInput): Step<number> {
   yield* input.peek(1);

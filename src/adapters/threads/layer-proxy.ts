@@ -1,7 +1,7 @@
 import type { Layer, Mode, Transform } from '../../channel/index.js';
 import { hasCode } from '../../helpers/errors.js';
 import type { Gauges, HandleAction, LayerDescription, Method, OwnerLink } from './calls.js';
-import { unpackError } from './wire.js';
+import { unpackError } from './clone.js';
 
 /** What a stand-in knows of the thread that it is pushed in. */
 export interface Home {

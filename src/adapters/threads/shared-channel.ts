@@ -23,12 +23,12 @@ import { signalOf } from '../../helpers/call-options.js';
 import { abortable, ignore } from '../../helpers/waiting.js';
 import { Caller } from './caller.js';
 import type { Gauges, GuestLink, Status } from './calls.js';
+import { packError } from './clone.js';
 import { GuestHandle } from './guest-handle.js';
-import { HostedFraming } from './hosted-framing.js';
-import { HostedLayer } from './hosted-layer.js';
 import { Link } from './link.js';
-import { Parses } from './parses.js';
-import { packError } from './wire.js';
+import { Parses } from './parse.js';
+import { HostedFraming } from './worker-framing.js';
+import { HostedLayer } from './worker-layer.js';
 
 const GONE: Status = { readable: false, writable: false, layers: [], gauges: [] };
 

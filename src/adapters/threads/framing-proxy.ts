@@ -10,9 +10,9 @@ import {
 import { hasCode } from '../../helpers/errors.js';
 import { FifoList } from '../../helpers/fifo-list.js';
 import type { Encoded, LayerDescription, OwnerLink } from './calls.js';
-import { settle, usedBytes } from './ledger.js';
-import { type Home, StandIn } from './stand-in.js';
-import { unpackError } from './wire.js';
+import { unpackError } from './clone.js';
+import { type Home, StandIn } from './layer-proxy.js';
+import { settle, usedBytes } from './shared-offset.js';
 
 /** In the owner: holds the place of a guest's framing, and lends it raw input. */
 export class FramingStandIn extends StandIn implements Framing<Buffer, Encoded> {
