@@ -1,7 +1,7 @@
 import { ChannelError, type Transform } from '../../channel/index.js';
 import { copyOf } from '../../helpers/bytes.js';
 import { checkInteger, warnOfUnknown } from '../../helpers/options.js';
-import { startsWith } from '../support/marks.js';
+import { startsWith } from '../support/output.js';
 import type { Decoder } from './format.js';
 import { formatHeader, GZIP_MARK, type GzipHeader } from './gzip-header.js';
 import { compression } from './layer.js';

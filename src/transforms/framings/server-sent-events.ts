@@ -11,7 +11,7 @@ import {
 import { kindOf } from '../../helpers/bytes.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { exclusive } from '../support/exclusive.js';
-import { startsWith } from '../support/marks.js';
+import { startsWith } from '../support/output.js';
 import { BYTE_ORDER_MARKS, encodingAdvice, wideEncodingOf } from '../text/detect.js';
 
 /** A message of {@link serverSentEvents}. A field that was not given is absent. */

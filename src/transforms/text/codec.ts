@@ -4,8 +4,7 @@ import { EMPTY } from '../../helpers/bytes.js';
 import { isUint8Array } from '../../helpers/identity.js';
 import type { InvertedLayer } from '../combine/inner.js';
 import { exclusive } from '../support/exclusive.js';
-import { startsWith } from '../support/marks.js';
-import { joined, tailOf } from '../support/output.js';
+import { joined, startsWith, tailOf } from '../support/output.js';
 import { BYTE_ORDER_MARKS } from './detect.js';
 
 /** The result, or the good part of it and then a fault. */

@@ -1,7 +1,7 @@
 // How a text was saved: its byte-order mark, UTF-16 or UTF-32 without one, and CR line ends.
 // Every text layer and command asks here, so that they agree. To get the same answer at any chunking, pass one whole
 // line, and not whatever happens to have arrived.
-import { startsWith } from '../support/marks.js';
+import { startsWith } from '../support/output.js';
 
 export type WideEncoding = 'utf-16le' | 'utf-16be' | 'utf-32le' | 'utf-32be';
 export type UnicodeEncoding = 'utf-8' | WideEncoding;

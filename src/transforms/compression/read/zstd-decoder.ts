@@ -1,7 +1,7 @@
 // Runtimes disagree on what zstd does at the end of a frame, and some accept one that is cut short. Every part of a frame
 // states its length (RFC 8878, section 3.1), so the end is found here, and zlib is given one part at a time.
 import { EMPTY } from '../../../helpers/bytes.js';
-import { startsWith } from '../../support/marks.js';
+import { startsWith } from '../../support/output.js';
 import { Damage, type Decoder, type Decoding } from '../format.js';
 
 const MAGIC = Buffer.of(0x28, 0xb5, 0x2f, 0xfd);

@@ -4,9 +4,8 @@ import { checkInteger, warnOfUnknown } from '../../../helpers/options.js';
 import { endsEarly, failAfter, joined, tailOf, unexpectedByte } from '../../support/output.js';
 import { AfterMark, type Converted, codec, type Decoder, type Encoder } from '../codec.js';
 import { utf16Hint } from '../detect.js';
-import { Spacing } from '../spacing.js';
-import { type Alphabet, INVALID, PADDING, SPACE, STANDARD, URL_SAFE } from './alphabets.js';
-import { decodeGroups } from './native.js';
+import { Spacing } from '../spacer.js';
+import { type Alphabet, decodeGroups, INVALID, PADDING, SPACE, STANDARD, URL_SAFE } from './alphabets.js';
 
 /** The options of `base64`. */
 export interface Base64Options {
