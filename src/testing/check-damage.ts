@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Channel, ChannelError } from '../channel/index.js';
 import { cuttingsFor, randomSource, WHOLE } from './cuts.js';
-import { expectBytes, type MakeLayer, readInto, show, TAIL, trial } from './trial.js';
+import { expectBytes, type MakeLayer, show, TAIL, trial } from './trial.js';
 
 /** The options of `checkLayer` that feed a layer bad input. */
 export interface DamageCheckOptions {
@@ -99,7 +99,12 @@ function variantOf(wire: Buffer, index: number, random: (bound: number) => numbe
 async function outcomeOf(channel: Channel, make: MakeLayer): Promise<Outcome> {
   const layer = make();
   const items: unknown[] = [];
-  const error = await faultOf(readInto(items, channel, layer));
+  const source =
+    layer.kind === 'framing' ? await channel.push(layer) : await channel.push(layer).then(() => channel);
+  const readToEnd = async (): Promise<void> => {
+    for await (const item of source) items.push(item);
+  };
+  const error = await faultOf(readToEnd());
   const popError = await faultOf(channel.pop());
   const output = layer.kind === 'framing' ? items : Buffer.concat(items as Buffer[]);
   return { output, error, popError, rest: await channel.readAll() };

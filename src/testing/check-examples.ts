@@ -1,10 +1,9 @@
 // For a layer that cannot be checked by a round trip: pairs of input and the output that it must give.
-import { isDeepStrictEqual } from 'node:util';
-import type { Bytes, Framing, Transform } from '../channel/index.js';
+import type { Bytes } from '../channel/index.js';
 import { toBuffer } from '../helpers/bytes.js';
 import { checkDamage, type DamageCheckOptions } from './check-damage.js';
 import { cuttingsFor, WHOLE } from './cuts.js';
-import { expectBytes, type MakeLayer, readInto, show, trial, writeLent } from './trial.js';
+import { expectBytes, expectReading, explained, type MakeLayer, outputOf } from './trial.js';
 
 /** The options of `checkLayer` that transforms and framings share. */
 export interface CheckOptions<In = unknown, Out = unknown> extends DamageCheckOptions {
@@ -18,55 +17,31 @@ export interface CheckOptions<In = unknown, Out = unknown> extends DamageCheckOp
 
 export async function checkExamples(make: MakeLayer, options: CheckOptions): Promise<void> {
   const { read = [], write = [], seed = 1 } = options;
-  for (const [index, [input, expected]] of read.entries()) {
-    await checkRead(make, toBuffer(input), expected, `read[${index}]`, seed);
-    await checkDamage(make, toBuffer(input), `read[${index}]`, options);
-  }
-  for (const [index, [given, expected]] of write.entries())
-    await checkWrite(make, given, toBuffer(expected), `write[${index}]`, seed);
-}
+  const isFraming = make().kind === 'framing';
 
-async function checkRead(
-  make: MakeLayer,
-  input: Buffer,
-  expected: unknown,
-  label: string,
-  seed: number,
-): Promise<void> {
-  for (const cutting of cuttingsFor(input.length, seed)) {
-    await trial('example', `${label} ${cutting.description}`, cutting.apply(input), async (channel) => {
-      const layer = make();
-      const items: unknown[] = [];
-      await readInto(items, channel, layer);
-      if (layer.kind !== 'framing')
-        return expectBytes('what is read', Buffer.concat(items as Buffer[]), toBuffer(expected as Bytes));
-      if (!isDeepStrictEqual(items, expected) && !isDeepStrictEqual(items, [expected]))
-        throw new Error(`the messages are ${show(items)} in place of ${show(expected)}`);
-    });
+  for (const [index, [given, output]] of read.entries()) {
+    const [input, label] = [toBuffer(given), `read[${index}]`];
+    const expected = isFraming ? await messagesMeant(make, input, output) : toBuffer(output as Bytes);
+    for (const cutting of cuttingsFor(input.length, seed))
+      await expectReading('example', `${label} ${cutting.description}`, make, cutting.apply(input), expected);
+    await checkDamage(make, input, label, options);
+  }
+
+  for (const [index, [given, expected]] of write.entries()) {
+    const data = isFraming ? undefined : toBuffer(given as Bytes);
+    for (const cutting of data ? cuttingsFor(data.length, seed) : [WHOLE]) {
+      const how = `write[${index}] ${cutting.description}`;
+      const output = await outputOf('example', how, make, data ? cutting.apply(data) : [given]);
+      await explained('example', how, async () => expectBytes('what is written', output, toBuffer(expected)));
+    }
   }
 }
 
-async function checkWrite(
-  make: MakeLayer,
-  given: unknown,
-  expected: Buffer,
-  label: string,
-  seed: number,
-): Promise<void> {
-  const data = make().kind === 'framing' ? undefined : toBuffer(given as Bytes);
-  for (const cutting of data ? cuttingsFor(data.length, seed) : [WHOLE]) {
-    await trial('example', `${label} ${cutting.description}`, [], async (channel) => {
-      if (data) {
-        await channel.push(make() as Transform);
-        // So that empty data counts as written.
-        await channel.write('');
-        await writeLent(channel, cutting.apply(data));
-      } else {
-        await (await channel.push(make() as Framing<{}, unknown>)).write(given);
-      }
-      await channel.pop();
-      await channel.flush();
-      expectBytes('what is written', channel.base.written(), expected);
-    });
-  }
+/** An array lists all the messages, unless the input reads as that one message. */
+async function messagesMeant(make: MakeLayer, input: Buffer, output: unknown): Promise<readonly unknown[]> {
+  if (!Array.isArray(output)) return [output];
+  return expectReading('example', '', make, [input], [output]).then(
+    () => [output],
+    () => output,
+  );
 }

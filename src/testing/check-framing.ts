@@ -1,8 +1,8 @@
-import { type Framing, type Messages, partsOf } from '../channel/index.js';
+import { type Framing, partsOf } from '../channel/index.js';
 import { checkDamage } from './check-damage.js';
 import type { CheckOptions } from './check-examples.js';
 import { type Cutting, cuttingsFor, WHOLE } from './cuts.js';
-import { expectBytes, expectMessage, type Property, TAIL, trial } from './trial.js';
+import { expectBytes, expectMessages, expectReading, outputOf, TAIL, trial } from './trial.js';
 
 /** The options of `checkLayer` for a framing. */
 export interface FramingCheckOptions<Message, Out = Message> extends CheckOptions<Message, Out> {
@@ -18,51 +18,32 @@ export async function checkFraming<Message extends {}>(
 ): Promise<void> {
   const { samples = [], seed = 1 } = options;
   const parts = partsOf(make()) ?? [make()];
+  const write = (messages: readonly Message[]): Promise<Buffer> =>
+    outputOf('round trip', 'the samples being written', make, messages);
   const { endsRecord } = parts.at(-1) as Framing<Message>;
   // A record's message fills its stream, so it has no neighbours and nothing is left after it.
   for (const messages of endsRecord ? samples.map((sample) => [sample]) : [samples]) {
-    const wire = await write(make, messages);
+    const wire = await write(messages);
     for (const cutting of cuttingsFor(wire.length, seed)) {
-      await checkReading(make, messages, wire, cutting, cutting === WHOLE ? 'round trip' : 'chunking');
+      const property = cutting === WHOLE ? 'round trip' : 'chunking';
+      await expectReading(
+        property,
+        `the samples read ${cutting.description}`,
+        make,
+        cutting.apply(wire),
+        messages,
+      );
     }
     await checkDamage(make, wire, 'the samples', options);
     // Over a transform, the wire has no place at which a message ends.
     if (endsRecord || parts.length > 1) continue;
     for (let count = 1; count <= messages.length; count++) {
-      const rest = wire.subarray((await write(make, messages.slice(0, count))).length);
+      const rest = wire.subarray((await write(messages.slice(0, count))).length);
       for (const cutting of cuttingsFor(wire.length, seed)) {
         await checkPop(make, messages.slice(0, count), wire, rest, cutting);
       }
     }
   }
-}
-
-function write<Message extends {}>(make: Make<Message>, messages: readonly Message[]): Promise<Buffer> {
-  return trial('round trip', 'the samples being written', [], async (channel) => {
-    const framed = await channel.push(make());
-    for (const message of messages) await framed.write(message);
-    await channel.close();
-    return channel.base.written();
-  });
-}
-
-async function expectMessages<Message>(
-  framed: Messages<Message>,
-  expected: readonly (Message | null)[],
-): Promise<void> {
-  for (const [index, message] of expected.entries()) expectMessage(index, await framed.receive(), message);
-}
-
-function checkReading<Message extends {}>(
-  make: Make<Message>,
-  messages: readonly Message[],
-  wire: Buffer,
-  cutting: Cutting,
-  property: Property,
-): Promise<void> {
-  return trial(property, `the samples read ${cutting.description}`, cutting.apply(wire), async (channel) => {
-    await expectMessages(await channel.push(make()), [...messages, null]);
-  });
 }
 
 function checkPop<Message extends {}>(

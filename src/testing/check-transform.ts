@@ -4,7 +4,7 @@ import { checkDamage } from './check-damage.js';
 import type { CheckOptions } from './check-examples.js';
 import { checkPair } from './check-pair.js';
 import { type Cutting, cuttingsFor, randomSource, WHOLE } from './cuts.js';
-import { expectBytes, type Property, TAIL, trial, writeLent } from './trial.js';
+import { expectBytes, expectReading, outputOf, type Property, TAIL, trial } from './trial.js';
 
 /** The options of `checkLayer` for a transform. */
 export interface TransformCheckOptions extends CheckOptions {
@@ -68,15 +68,12 @@ function defaultSamples(seed: number): Bytes[] {
 /** The written form may depend on the cuts, as a compressor's does, so it is judged by reading it back. */
 async function checkWriting(subject: Subject, cutting: Cutting, property: Property): Promise<Buffer> {
   const how = `written ${cutting.description}`;
-  const wire = await trial(property, `${subject.label} ${how}`, [], async (channel) => {
-    await channel.push(subject.make());
-    // So that an empty sample counts as written.
-    await channel.write('');
-    await writeLent(channel, cutting.apply(subject.sample));
-    await channel.pop();
-    await channel.flush();
-    return channel.base.written();
-  });
+  const wire = await outputOf(
+    property,
+    `${subject.label} ${how}`,
+    subject.make,
+    cutting.apply(subject.sample),
+  );
   await checkReading(subject, wire, WHOLE, property, how);
   return wire;
 }
@@ -88,10 +85,13 @@ function checkReading(
   property: Property,
   how: string,
 ): Promise<void> {
-  return trial(property, `${subject.label} ${how}`, cutting.apply(wire), async (channel) => {
-    await channel.push(subject.make());
-    expectBytes('what is read', await channel.readAll(), subject.sample);
-  });
+  return expectReading(
+    property,
+    `${subject.label} ${how}`,
+    subject.make,
+    cutting.apply(wire),
+    subject.sample,
+  );
 }
 
 /** A flush must put out everything written so far, and leave the stream fit to go on. */

@@ -1,5 +1,12 @@
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { type Bytes, type Channel, ChannelError, type Framing, type Transform } from '../channel/index.js';
+import {
+  type Bytes,
+  type Channel,
+  ChannelError,
+  type Framing,
+  type Messages,
+  type Transform,
+} from '../channel/index.js';
 import { messageOf } from '../helpers/errors.js';
 import { openChunks, type TestChannel } from './bases.js';
 
@@ -46,15 +53,44 @@ function hintAtPeer(error: unknown): string {
   return inPush ? '; a transform with a handshake needs the peer option' : '';
 }
 
-/** Pushes `layer`, and adds its chunks or messages to `items` up to the end of input or a fault. */
-export async function readInto(
-  items: unknown[],
-  channel: Channel,
-  layer: ReturnType<MakeLayer>,
+/** Reads `chunks` through a new layer. `expected` is a transform's bytes, or a framing's messages. */
+export function expectReading(
+  property: Property,
+  circumstances: string,
+  make: MakeLayer,
+  chunks: Iterable<Buffer>,
+  expected: Buffer | readonly unknown[],
 ): Promise<void> {
-  const source =
-    layer.kind === 'framing' ? await channel.push(layer) : await channel.push(layer).then(() => channel);
-  for await (const item of source) items.push(item);
+  return trial(property, circumstances, chunks, async (channel) => {
+    const layer = make();
+    if (layer.kind === 'framing') return expectMessages(await channel.push(layer), [...expected, null]);
+    await channel.push(layer);
+    expectBytes('what is read', await channel.readAll(), expected as Buffer);
+  });
+}
+
+/** All that a new layer puts out by its pop. `items` are a transform's chunks, or a framing's messages. */
+export function outputOf(
+  property: Property,
+  circumstances: string,
+  make: MakeLayer,
+  items: Iterable<unknown>,
+): Promise<Buffer> {
+  return trial(property, circumstances, [], async (channel) => {
+    const layer = make();
+    if (layer.kind === 'framing') {
+      const messages = await channel.push(layer);
+      for (const message of items) await messages.write(message as never);
+    } else {
+      await channel.push(layer);
+      // So that empty data counts as written.
+      await channel.write('');
+      await writeLent(channel, items as Iterable<Buffer>);
+    }
+    await channel.pop();
+    await channel.close();
+    return channel.base.written();
+  });
 }
 
 /** A writer may reuse its buffer, which exposes a layer that kept it without copying. */
@@ -78,9 +114,15 @@ export function expectBytes(what: string, actual: Buffer, expected: Buffer): voi
   );
 }
 
-export function expectMessage(index: number, actual: unknown, expected: unknown): void {
-  if (isDeepStrictEqual(actual, expected)) return;
-  throw new Error(`message ${index} is ${show(actual)} in place of ${show(expected)}`);
+export async function expectMessages(
+  messages: Messages<unknown, never>,
+  expected: readonly unknown[],
+): Promise<void> {
+  for (const [index, message] of expected.entries()) {
+    const actual = await messages.receive();
+    if (!isDeepStrictEqual(actual, message))
+      throw new Error(`message ${index} is ${show(actual)} in place of ${show(message)}`);
+  }
 }
 
 export function show(message: unknown): string {

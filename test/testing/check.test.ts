@@ -160,7 +160,7 @@ describe('pairs of input and output', () => {
       /write\[1\] in one chunk: what is written has 0x42/,
     ],
     [squeeze, { read: [['a  b', 'a b']] }, /read\[0\] in chunks of 1: what is read has 0x2062/],
-    [numbers, { read: [['ab', 97]] }, /the messages are \[ 97, 98 \] in place of 97/],
+    [numbers, { read: [['ab', 97]] }, /message 1 is 98 in place of the end of input/],
     [lines, { write: [['a', 'a\r\n']] }, /what is written has 0x0a at offset 1/],
     [lines, { read: [] }, /read must not be empty/],
     [shout, { write: [['a', 'A']], damage: true }, /needs input/],

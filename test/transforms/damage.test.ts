@@ -5,15 +5,17 @@ import { commFraming } from 'chanstack/comm';
 import { kvFraming } from 'chanstack/kv';
 import { skillFraming } from 'chanstack/skill';
 import { checkLayer } from 'chanstack/testing';
+import { tls } from 'chanstack/tls';
 import { zeusFraming } from 'chanstack/zeus';
 import { expect, test } from 'vitest';
 import { tree } from '../support/framings.js';
-import { join, noise } from './helpers.js';
+import { tlsOptions } from '../support/tls.js';
+import { join, noise, readToFault } from './helpers.js';
 
 const { base64, brotli, checksum, chunked, contentLength, counter, deflate, deflateRaw, delimited } = layers;
 const { encoding, framing, gzip, hex, identity, idleTimeout, inverse, jsonLines, lengthPrefixed } = layers;
 const { limit, lines, mapMessages, netstring, newlines, openMemory, otp, payloads, perDirection } = layers;
-const { rewind, rot, serverSentEvents, spacer, spy, throttle, until, zstd } = layers;
+const { openPair, rewind, rot, serverSentEvents, spacer, spy, throttle, until, zstd } = layers;
 
 const damage = Number(process.env.CHANSTACK_FUZZ_RUNS ?? 24);
 const PAYMENT = 'pay 100 to Alice\n';
@@ -147,6 +149,41 @@ test('no flipped bit after the magic number lets gzip pass for plain data', asyn
     if (text !== undefined && text !== PAYMENT) wrong.push(bit);
   }
   expect(wrong).toEqual([]);
+});
+
+/** A TLS client's outcome when the server's last two records go through `spoil`. Each run has new keys. */
+async function overTls({ server, client }, spoil, size) {
+  const [near, far] = openPair();
+  let held;
+  await near.push({ ...identity(), limit: () => (held ? size : -1) });
+  await far.push({
+    ...identity(),
+    write: (data) => (held?.push(Buffer.from(data)) ? null : data),
+    flush: (reason) => (reason === 'end' ? spoil(Buffer.concat(held)) : null),
+  });
+  await Promise.all([near.push(tls(client)), far.push(tls(server))]);
+  await Promise.all([far.write('.').then(() => far.flush()), near.readExactly(1)]);
+  held = [];
+  await far.write(PAYMENT);
+  await far.end();
+  const { data, error } = await readToFault(near);
+  const popError = await near.pop().catch((thrown) => thrown);
+  await Promise.all([near.abort(), far.abort()]);
+  return [String(data), error?.code, popError?.code];
+}
+
+test('tls gives the same outcome at any chunking, and never takes damage for the end', async () => {
+  const options = tlsOptions();
+  expect(await overTls(options, (wire) => join(wire, 'more'), 1)).toEqual([PAYMENT, undefined, undefined]);
+  // The two records have 39 and 24 bytes.
+  for (const at of [0, 3, 4, 10, 38, 39, 43, 50, 62]) {
+    const flip = (wire) => wire.map((byte, index) => (index === at ? byte ^ 2 : byte));
+    for (const spoil of [flip, (wire) => wire.subarray(0, at)]) {
+      const outcome = await overTls(options, spoil, 1000);
+      expect(outcome.slice(0, 2)).toEqual([at < 39 ? '' : PAYMENT, expect.any(String)]);
+      expect(await overTls(options, spoil, 1), `at ${at}`).toEqual(outcome);
+    }
+  }
 });
 
 test('the cases name every layer that chanstack exports', () => {
