@@ -1,31 +1,41 @@
 // The options, the handshake and the checks of certificates, for the layer and for `startTls` alike.
-import { Socket } from 'node:net';
+import { type BlockList, isIPv6, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { type ConnectionOptions, connect, createServer, type TLSSocket, type TlsOptions } from 'node:tls';
 import { ChannelError, type Mode } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { OTHER_RUNTIME } from '../../platform/runtime.js';
+import { connectedHost } from '../../platform/tls-socket.js';
+import { ticketKeysFor } from './ticket-keys.js';
 
 interface CommonOptions {
   /** Gets each line of the key log, from the start of the handshake. Whoever has those can decrypt the session. */
   keylog?: ((line: Buffer) => void) | undefined;
 }
 export interface ClientOptions extends Omit<ConnectionOptions, 'socket' | 'port' | 'path'>, CommonOptions {
-  isServer?: false;
+  isServer?: false | undefined;
 }
-export interface ServerOptions extends Omit<TlsOptions, 'signal'>, CommonOptions {
+export interface ServerOptions extends Omit<TlsOptions, 'signal' | 'blockList'>, CommonOptions {
   isServer: true;
+  /** Clients whose address is in it are refused before the handshake. */
+  blockList?: BlockList | undefined;
 }
 
-const OPTIONS_OF_BOTH = `isServer keylog ca cert key pfx passphrase crl secureContext rejectUnauthorized requestCert ALPNProtocols
-  ALPNCallback SNICallback minVersion maxVersion secureProtocol secureOptions ciphers sigalgs ecdhCurve dhparam
-  honorCipherOrder sessionIdContext sessionTimeout ticketKeys pskCallback allowPartialTrustChain clientCertEngine
-  privateKeyEngine privateKeyIdentifier enableTrace highWaterMark allowHalfOpen keepAlive keepAliveInitialDelay noDelay`;
-const OPTIONS_OF_CLIENT = `${OPTIONS_OF_BOTH} host port servername checkServerIdentity session minDHSize requestOCSP lookup timeout signal`;
-const OPTIONS_OF_SERVER = `${OPTIONS_OF_BOTH} handshakeTimeout pskIdentityHint pauseOnConnect blockList`;
+// Only those that have an effect. Node's others are for the socket, which here is the channel's business.
+const OPTIONS_OF_BOTH = `isServer keylog ca cert key pfx passphrase crl rejectUnauthorized ALPNProtocols minVersion
+  maxVersion secureProtocol secureOptions ciphers sigalgs ecdhCurve pskCallback clientCertEngine privateKeyEngine
+  privateKeyIdentifier enableTrace`;
+const OPTIONS_OF_CLIENT = `${OPTIONS_OF_BOTH} host port servername checkServerIdentity secureContext session minDHSize
+  allowPartialTrustChain signal`;
+const OPTIONS_OF_SERVER = `${OPTIONS_OF_BOTH} requestCert SNICallback ALPNCallback dhparam honorCipherOrder
+  sessionIdContext sessionTimeout ticketKeys handshakeTimeout pskIdentityHint blockList`;
 
 /** Node ignores options that it does not know, so a misspelt `requestCert` would let anybody in without a word. */
-export function warnOfUnknownTls(owner: string, options: { isServer?: boolean }, ...own: string[]): void {
+export function warnOfUnknownTls(
+  owner: string,
+  options: { isServer?: boolean | undefined },
+  ...own: string[]
+): void {
   const [side, names] = options?.isServer ? ['server', OPTIONS_OF_SERVER] : ['client', OPTIONS_OF_CLIENT];
   warnOfUnknown(`${owner} as a ${side}`, options, [...new Set([...names.split(/\s+/), ...own])]);
 }
@@ -51,7 +61,7 @@ interface Outcome {
   failed(error: unknown): void;
 }
 
-/** Runs a handshake over `transport`. `base` is the channel's, which may know the server's name. */
+/** Runs a handshake over `transport`. `base` is the channel's, which may know the peer's name or address. */
 export function shakeHands(
   transport: Duplex,
   options: ClientOptions | ServerOptions,
@@ -66,24 +76,28 @@ export function shakeHands(
     }
   };
   if (options.isServer) {
+    if (options.blockList) checkNotBlocked(options.blockList, base);
+    const ticketKeys = options.ticketKeys ?? ticketKeysFor(options);
     // Through a server that never listens, since a bare TLSSocket does not verify a client's certificate.
-    const server = createServer(options, (socket) => accepted(socket.on('error', failed)));
+    const server = createServer({ ...options, ticketKeys }, (socket) => accepted(socket.on('error', failed)));
     if (options.keylog) server.on('keylog', keylog);
     server.on('tlsClientError', (error, socket) => failed(refusalOf(socket) ?? error));
     server.emit('connection', transport);
   } else {
-    const host = options.host ?? peerHost(base);
+    const host = options.host ?? connectedHost(base);
     const socket = connect({ ...options, host, socket: transport }, () => accepted(socket));
     if (options.keylog) socket.on('keylog', keylog);
     socket.on('error', failed).on('close', () => failed(closedEarly()));
   }
 }
 
-/** The name that a socket was connected to, which the certificate must match. */
-function peerHost(base: unknown): string | undefined {
-  if (!(base instanceof Socket)) return undefined;
-  // `_host` is where tls.connect itself looks when it is given a socket.
-  return (base as { _host?: string | null })._host ?? base.remoteAddress;
+/** Node's server checks this when it accepts a connection, which it never does here. */
+function checkNotBlocked(blockList: BlockList, base: unknown): void {
+  const address = (base as Partial<Socket> | undefined)?.remoteAddress;
+  if (!address)
+    throw new ChannelError('UNSUPPORTED', "blockList needs a base that has the client's IP address");
+  if (blockList.check(address, isIPv6(address) ? 'ipv6' : 'ipv4'))
+    throw new ChannelError('CLOSED', `the client's address, ${address}, is in the blockList`);
 }
 
 /** Node reports a refused client certificate as a hang-up, and leaves the real cause on the socket. */

@@ -5,31 +5,55 @@ import { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { Condition } from '../../helpers/waiting.js';
 import { free } from '../../platform/free-buffer.js';
+import { interceptInput } from '../../platform/tls-socket.js';
 import { type ClientOptions, type ServerOptions, shakeHands } from './handshake.js';
-import { RecordEnds } from './records.js';
 
-/** Node's TLS as a machine: ciphertext goes in by `feed`, and comes out through `send`. */
+/** A type, a version, and two bytes of length. */
+const HEADER_SIZE = 5;
+
+/** Follows where TLS records end in a stream of chunks, without holding any of it. */
+class RecordEnds {
+  #headerSeen = 0;
+  #bodyLeft = 0;
+
+  /** Takes the bytes of `data` from `start` up to the end of the current record, and tells where it stopped. */
+  advance(data: Buffer, start: number): number {
+    let at = start;
+    for (; this.#headerSeen < HEADER_SIZE && at < data.length; at++) {
+      if (++this.#headerSeen > HEADER_SIZE - 2) this.#bodyLeft = (this.#bodyLeft << 8) | (data[at] as number);
+    }
+    if (this.#headerSeen < HEADER_SIZE) return at;
+    const taken = Math.min(this.#bodyLeft, data.length - at);
+    this.#bodyLeft -= taken;
+    if (this.#bodyLeft === 0) this.#headerSeen = 0;
+    return at + taken;
+  }
+}
+
+/** Node's TLS with no socket under it: ciphertext goes in by `feed`, and comes out through `send`. */
 export class Session {
   state: 'handshaking' | 'open' | 'ended' | 'failed' = 'handshaking';
   error: unknown;
   /** There once the handshake is done. */
   socket: TLSSocket | undefined;
+  takeDecrypted = (): Buffer[] => [];
   readonly #transport: Duplex;
   readonly #recordEnds = new RecordEnds();
   readonly #changed = new Condition();
-  #decrypted: Buffer[] = [];
-  #notified = false;
+  #hasSent = false;
+  #closeNotifySent = false;
 
   constructor(send: (ciphertext: Buffer, hasData: boolean) => void) {
     this.#transport = new Duplex({
       read(): void {},
       // Never full: the layer takes no more from its writer until there is room below.
       write: (chunk: Buffer, _encoding, done): void => {
-        send(chunk, this.backlog > 0);
+        this.#hasSent = true;
+        send(chunk, this.pendingBytes > 0);
         done();
       },
       final: (done): void => {
-        this.#onNotified();
+        this.#onCloseNotifySent();
         done();
       },
     });
@@ -39,7 +63,7 @@ export class Session {
   start(options: ClientOptions | ServerOptions, base: unknown, onSettled: () => void): void {
     shakeHands(this.#transport, options, base, {
       accepted: (socket) => {
-        this.#adopt(socket);
+        this.#open(socket);
         onSettled();
       },
       failed: (error) => {
@@ -50,7 +74,7 @@ export class Session {
   }
 
   /** Bytes that were written and are not yet ciphertext. */
-  get backlog(): number {
+  get pendingBytes(): number {
     return this.socket?.writableLength ?? 0;
   }
 
@@ -70,10 +94,15 @@ export class Session {
     return data.subarray(at);
   }
 
-  takeDecrypted(): Buffer[] {
-    const decrypted = this.#decrypted;
-    this.#decrypted = [];
-    return decrypted;
+  /**
+   * Node counts a write as finished only a turn of the event loop later. If input fails the handshake before then,
+   * the alert that tells the peer why is never sent.
+   */
+  async finishWrites(): Promise<void> {
+    while (this.#hasSent) {
+      this.#hasSent = false;
+      await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
+    }
   }
 
   /** `data` must stay as it is until `encrypted` resolves. */
@@ -93,15 +122,15 @@ export class Session {
 
   /** Resolves when all that was written has been sent. */
   async encrypted(): Promise<void> {
-    while (this.backlog > 0 && this.state !== 'failed') await this.#changed.wait();
+    while (this.pendingBytes > 0 && this.state !== 'failed') await this.#changed.wait();
     this.check();
   }
 
   /** Sends close_notify, unless that has been done. Call it once all is encrypted. */
-  async notifyClose(): Promise<void> {
+  async sendCloseNotify(): Promise<void> {
     // Deno's socket finishes without ending its transport.
-    if (!this.socket?.writableEnded) this.socket?.end(this.#onNotified);
-    while (!this.#notified && this.state !== 'failed') await this.#changed.wait();
+    if (!this.socket?.writableEnded) this.socket?.end(this.#onCloseNotifySent);
+    while (!this.#closeNotifySent && this.state !== 'failed') await this.#changed.wait();
   }
 
   check(): void {
@@ -114,21 +143,18 @@ export class Session {
     this.#transport.destroy();
   }
 
-  #adopt(socket: TLSSocket): void {
+  #open(socket: TLSSocket): void {
     if (this.state !== 'handshaking') return;
     this.state = 'open';
     this.socket = socket;
-    // The socket's own buffer would tell of the end a tick late, and then end the output too.
-    socket.push = (chunk: Buffer | null): boolean => {
-      if (chunk) this.#decrypted.push(chunk);
-      else if (this.state === 'open') this.state = 'ended';
-      return true;
-    };
+    this.takeDecrypted = interceptInput(socket, () => {
+      if (this.state === 'open') this.state = 'ended';
+    });
   }
 
-  readonly #onNotified = (error?: unknown): void => {
+  readonly #onCloseNotifySent = (error?: unknown): void => {
     if (error) return;
-    this.#notified = true;
+    this.#closeNotifySent = true;
     this.#changed.notify();
   };
 

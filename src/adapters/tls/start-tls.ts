@@ -29,6 +29,9 @@ export interface TlsServerOptions extends ServerOptions, WaitOptions {}
 /**
  * Takes a live channel over and runs a TLS handshake on it, starting with its unread bytes.
  * Resolves to the channel of decrypted data. If the handshake fails, `channel` is closed.
+ *
+ * @deprecated Push `tls()` from `chanstack/tls`. Here, as in Node, a connection that is cut without close_notify
+ * looks like a clean end, and there is no way back to plain text.
  */
 export async function startTls(
   channel: Channel,

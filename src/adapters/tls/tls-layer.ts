@@ -30,10 +30,10 @@ export interface TlsLayer extends Transform {
   readonly socket: TLSSocket;
 }
 
-/** The socket takes a turn of the event loop for each write, so up to this much is gathered for the next. */
-const MAX_GATHERED = 512 * 1024;
+/** The socket takes a turn of the event loop for each write, so up to this much is collected for the next. */
+const MAX_PENDING = 512 * 1024;
 /** How much of a large write is encrypted before there must be room again. */
-const SLICE = 256 * 1024;
+const SLICE_SIZE = 256 * 1024;
 
 class Tls implements TlsLayer {
   readonly name = 'tls';
@@ -54,14 +54,14 @@ class Tls implements TlsLayer {
   }
 
   async initialize(mode: Mode, layer: Layer): Promise<void> {
-    // From here on a failure closes the channel, or the writes behind the push would go out in the clear.
+    // A push that fails after it has sent closes the channel. Otherwise the writes behind it would go out in the clear.
     void layer.send(EMPTY);
     checkRuntime();
     checkTwoWay(mode);
     if (this.#pushed)
       throw new ChannelError('UNSUPPORTED', 'this transform is already pushed; make a new one');
     this.#pushed = true;
-    // A failure below reaches the channel's callers by itself. A peer that has left misses only the user's data.
+    // The channel reports a failed send by itself. Losing one that holds none of the user's data is no failure.
     this.#session = new Session((ciphertext, hasData) =>
       layer
         .send(ciphertext, { flush: true, optional: !hasData })
@@ -90,12 +90,12 @@ class Tls implements TlsLayer {
   drain(reason: DrainReason, layer: Layer): Output {
     if (reason === 'close' || this.#session.state !== 'open') return null;
     if (reason === 'end') throw cutShort();
-    return this.#part(layer);
+    return this.#shutDown(layer);
   }
 
   write(data: Buffer): Output {
     const session = this.#session;
-    if (data.length >= SLICE || session.backlog + data.length >= MAX_GATHERED)
+    if (data.length >= SLICE_SIZE || session.pendingBytes + data.length >= MAX_PENDING)
       return this.#writeInSlices(data);
     session.writeCopy(data);
     return null;
@@ -122,6 +122,7 @@ class Tls implements TlsLayer {
         if (!signal.aborted) throw error;
         return EMPTY;
       });
+      await session.finishWrites();
       if (data && session.state !== 'handshaking') layer.unread(data);
       else if (data) layer.unread(session.feed(data));
       else {
@@ -133,8 +134,8 @@ class Tls implements TlsLayer {
     session.check();
   }
 
-  /** Says goodbye, and yields what the peer still sends before its own goodbye. */
-  async *#part(layer: Layer): AsyncGenerator<Buffer> {
+  /** Sends close_notify, and yields what the peer still sends before its own. */
+  async *#shutDown(layer: Layer): AsyncGenerator<Buffer> {
     const session = this.#session;
     await this.#endOutput();
     while (session.state === 'open') {
@@ -148,8 +149,8 @@ class Tls implements TlsLayer {
 
   async *#writeInSlices(data: Buffer): AsyncGenerator<Buffer> {
     const session = this.#session;
-    for (let at = 0; at < data.length; at += SLICE) {
-      session.write(data.subarray(at, at + SLICE));
+    for (let at = 0; at < data.length; at += SLICE_SIZE) {
+      session.write(data.subarray(at, at + SLICE_SIZE));
       await session.encrypted();
       // The ciphertext has been sent. The channel asks for the next piece when there is room.
       yield EMPTY;
@@ -159,9 +160,9 @@ class Tls implements TlsLayer {
   async #endOutput(): Promise<void> {
     const session = this.#session;
     // After a failure that cost no output, there is nothing to end and nothing new to report.
-    if (session.state === 'failed' && session.backlog === 0) return;
+    if (session.state === 'failed' && session.pendingBytes === 0) return;
     await session.encrypted();
-    await session.notifyClose();
+    await session.sendCloseNotify();
   }
 }
 
@@ -186,6 +187,10 @@ function* failAfter(good: readonly Buffer[], error: unknown): Generator<Buffer> 
 /**
  * TLS as a layer. The push resolves after the handshake, which starts with the unread input.
  * The pop exchanges close_notify with the peer, and the channel goes on in the clear.
+ *
+ * @example
+ * await using channel = await connect({ host: 'example.org', port: 443 });
+ * await channel.push(tls({ servername: 'example.org' }));
  */
 export function tls(options: TlsLayerOptions = {}): TlsLayer {
   warnOfUnknownTls('tls', options);
