@@ -1,5 +1,6 @@
-// Node's zlib streams are never synchronous, and do not tell where a compressed stream ends, so this file drives
-// their native handle. That is not public API: no other file touches it, and choice.ts tries it before it is trusted.
+// Node's zlib streams are never synchronous, and do not tell where a compressed stream ends, so this file drives their
+// native handle. That is not public API. Bun, Deno and a future Node each have their own, and one that exists may still
+// cut data short, so `handleWorks` tries it first. Where it fails, the compressors use the public streams.
 import { EMPTY } from '../helpers/bytes.js';
 import { messageOf } from '../helpers/errors.js';
 
@@ -21,7 +22,24 @@ interface Internals {
   _writeState: Uint32Array;
 }
 
-export interface Failure {
+/** What is wrong with a compressed stream. Whoever reports it adds the format and the offset. */
+export class Damage extends Error {}
+
+/** What this file must know of an algorithm of node:zlib. */
+export interface Inflater {
+  readonly name: string;
+  /** zlib's flush codes for going on, and for ending the stream. */
+  readonly codes: Readonly<Record<'expand' | 'finish', number>>;
+  /** Its streams are fed whole and no further, so it need not find their end. */
+  readonly endIsKnown?: boolean;
+  /** SAMPLE_TEXT in this format, in hex. */
+  readonly sample: string;
+  newDecoderStream(): { close(): void };
+}
+
+export const SAMPLE_TEXT = 'abcabcabcabc';
+
+interface Failure {
   readonly message: string;
   readonly errno: number;
 }
@@ -30,7 +48,7 @@ export interface Failure {
 const SLAB_SIZE = 256 * 1024;
 const FIRST_SLAB_SIZE = 4 * 1024;
 
-/** Runs a stream's compressor or expander on this thread, a step at a time. */
+/** Runs a stream's encoder or decoder on this thread, a step at a time. */
 export class ZlibHandle {
   /** How much input the last step took. */
   consumed = 0;
@@ -81,5 +99,88 @@ export class ZlibHandle {
 
   reset(): void {
     this.#native.reset();
+  }
+}
+
+/** zlib's Z_BUF_ERROR, which Node gives for any stream that needs more input. */
+const UNFINISHED = -5;
+
+/** Expands on this thread, one step for each piece of output that is asked for. */
+export class HandleDecoder {
+  readonly synchronous = true;
+  taken = 0;
+  ended = false;
+  readonly #algorithm: Inflater;
+  readonly #stream: { close(): void };
+  readonly #handle: ZlibHandle;
+
+  constructor(algorithm: Inflater) {
+    this.#algorithm = algorithm;
+    this.#stream = algorithm.newDecoderStream();
+    this.#handle = new ZlibHandle(this.#stream);
+  }
+
+  *feed(data: Buffer): Generator<Buffer, void, void> {
+    const handle = this.#handle;
+    for (let at = 0; ; ) {
+      const output = handle.step(this.#algorithm.codes.expand, data, at);
+      if (handle.failure) throw new Damage(handle.failure.message);
+      at += handle.consumed;
+      this.taken += handle.consumed;
+      if (output.length > 0) yield output;
+      if (handle.full || (at < data.length && handle.consumed + output.length > 0)) continue;
+      if (this.#algorithm.endIsKnown) return;
+      this.ended = this.#hasEnded();
+      if (this.ended || at === data.length) return;
+    }
+  }
+
+  reset(): void {
+    this.#handle.reset();
+    this.taken = 0;
+    this.ended = false;
+  }
+
+  close(): void {
+    this.#stream.close();
+  }
+
+  /** Only a request to finish reveals whether the stream is over. If it is not, no harm is done. */
+  #hasEnded(): boolean {
+    this.#handle.step(this.#algorithm.codes.finish, EMPTY, 0);
+    const { failure } = this.#handle;
+    if (failure && failure.errno !== UNFINISHED) throw new Damage(failure.message);
+    return !failure;
+  }
+}
+
+const verdicts = new Map<string, boolean>();
+
+export function handleWorks(algorithm: Inflater): boolean {
+  try {
+    if (!verdicts.has(algorithm.name)) verdicts.set(algorithm.name, expandsSample(algorithm));
+  } catch {
+    verdicts.set(algorithm.name, false);
+  }
+  return verdicts.get(algorithm.name) === true;
+}
+
+/** The end must be seen neither early nor late, and no byte after it taken. */
+function expandsSample(algorithm: Inflater): boolean {
+  const sample = Buffer.from(algorithm.sample, 'hex');
+  const decoder = new HandleDecoder(algorithm);
+  const findsEnd = !algorithm.endIsKnown;
+  const output: Buffer[] = [];
+  const feed = (data: Buffer): boolean => {
+    for (const piece of decoder.feed(data)) if (output.push(piece) > SAMPLE_TEXT.length * 2) break;
+    return decoder.ended;
+  };
+  try {
+    if (feed(sample.subarray(0, -1)) || feed(sample.subarray(-1)) !== findsEnd) return false;
+    decoder.reset();
+    feed(findsEnd ? Buffer.concat([sample, sample]) : sample);
+    return decoder.taken === sample.length && String(Buffer.concat(output)) === SAMPLE_TEXT.repeat(2);
+  } finally {
+    decoder.close();
   }
 }

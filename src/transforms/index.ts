@@ -12,6 +12,9 @@ export {
   type GzipHeader,
   type GzipOptions,
   gzip,
+  type PerMessageDeflate,
+  type PerMessageDeflateOptions,
+  perMessageDeflate,
   type ZstdOptions,
   zstd,
 } from './compression/index.js';

@@ -1,5 +1,7 @@
 // What the parts of this folder ask of each other. An encoder makes one compressed stream, and a decoder reads one.
 
+export { Damage } from '../../platform/zlib-handle.js';
+
 /** What follows a block of input: more of it, a flush, or the end of the stream. */
 export type Ending = 'more' | 'flush' | 'finish';
 
@@ -54,9 +56,6 @@ export function* isSilent(decoding: Decoding): Decoding<boolean> {
     return false;
   }
 }
-
-/** What is wrong with a compressed stream. The reader adds the format and the offset. */
-export class Damage extends Error {}
 
 export interface Format {
   readonly name: string;

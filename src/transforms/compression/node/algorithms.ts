@@ -2,24 +2,18 @@
 import type { Transform } from 'node:stream';
 import type { Zlib } from 'node:zlib';
 import { load } from '../../../helpers/lazy.js';
+import type { Inflater } from '../../../platform/zlib-handle.js';
 
 export type ZlibStream = Transform & Zlib;
 
-export interface Algorithm {
-  readonly name: string;
+export interface Algorithm extends Inflater {
   /** The codes for carrying on in each direction, for putting out all that is held, and for ending the stream. */
   readonly codes: Readonly<Record<'more' | 'expand' | 'flush' | 'finish', number>>;
-  /** Its streams are fed whole and no further, so it need not find their end. */
-  readonly endIsKnown?: boolean;
-  /** SAMPLE_TEXT in this format, in hex. */
-  readonly sample: string;
   newEncoderStream(chunkSize: number): ZlibStream;
   newDecoderStream(): ZlibStream;
   /** How many bytes of `data` the stream at its start takes. Throws if it is bad, or expands to more than `most`. */
   measure(data: Buffer, most: number): number;
 }
-
-export const SAMPLE_TEXT = 'abcabcabcabc';
 
 type ExpandSync = (data: Buffer, options: object) => unknown;
 
@@ -28,7 +22,12 @@ function measuring(expand: ExpandSync, options: object = {}): Algorithm['measure
     (expand(data, { ...options, maxOutputLength, info: true }) as { engine: Zlib }).engine.bytesWritten;
 }
 
-export function deflating(name: 'deflate' | 'deflateRaw', level: number, dictionary?: Buffer): Algorithm {
+export function deflating(
+  name: 'deflate' | 'deflateRaw',
+  level: number,
+  dictionary?: Buffer,
+  windowBits?: number,
+): Algorithm {
   const zlib = load('node:zlib');
   const { Z_NO_FLUSH, Z_BLOCK, Z_SYNC_FLUSH, Z_FINISH } = zlib.constants;
   const raw = name === 'deflateRaw';
@@ -38,7 +37,7 @@ export function deflating(name: 'deflate' | 'deflateRaw', level: number, diction
     codes: { more: Z_NO_FLUSH, expand: Z_BLOCK, flush: Z_SYNC_FLUSH, finish: Z_FINISH },
     sample: raw ? '4b4c4a4e842100' : '789c4b4c4a4e8421001de00499',
     newEncoderStream: (chunkSize) =>
-      zlib[raw ? 'createDeflateRaw' : 'createDeflate']({ level, dictionary, chunkSize }),
+      zlib[raw ? 'createDeflateRaw' : 'createDeflate']({ level, dictionary, windowBits, chunkSize }),
     newDecoderStream: () => zlib[raw ? 'createInflateRaw' : 'createInflate']({ dictionary }),
     measure: measuring(raw ? zlib.inflateRawSync : zlib.inflateSync, { dictionary }),
   };

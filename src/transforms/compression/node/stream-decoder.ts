@@ -1,6 +1,8 @@
 // Expanding with public calls alone. They show the end of a stream in one way: a byte after it is not taken.
+import { ChannelError } from '../../../channel/index.js';
 import { MIB } from '../../../helpers/bytes.js';
 import { Condition } from '../../../helpers/waiting.js';
+import { HandleDecoder, handleWorks, SAMPLE_TEXT } from '../../../platform/zlib-handle.js';
 import { Damage, type Decoder, type Decoding, isSilent } from '../format.js';
 import type { Algorithm, ZlibStream } from './algorithms.js';
 
@@ -10,7 +12,22 @@ const ONE_MORE_BYTE = Buffer.of(0);
 /** The most bytes, in and out, that replays of one stream may cost. Each costs at least a slice. */
 const REPLAY_BUDGET = 16 * MIB;
 
-export class StreamDecoder implements Decoder {
+/** Through zlib's handle where that works, and otherwise through its streams. */
+export function decoderFor(algorithm: Algorithm): Decoder {
+  if (handleWorks(algorithm)) return new HandleDecoder(algorithm);
+  if (algorithm.endIsKnown || streamTellsEnd(algorithm)) return new StreamDecoder(algorithm);
+  throw new ChannelError('UNSUPPORTED', `this runtime's zlib cannot tell where ${algorithm.name} data ends`);
+}
+
+function streamTellsEnd({ sample, measure }: Algorithm): boolean {
+  try {
+    return measure(Buffer.from(sample.repeat(2), 'hex'), SAMPLE_TEXT.length) === sample.length / 2;
+  } catch {
+    return false;
+  }
+}
+
+class StreamDecoder implements Decoder {
   readonly synchronous = false;
   taken = 0;
   ended = false;

@@ -1,7 +1,7 @@
 import { ChannelError } from '../../../channel/index.js';
 import { EMPTY } from '../../../helpers/bytes.js';
 import { type Deferred, deferred } from '../../../helpers/waiting.js';
-import { ZlibHandle } from '../../../platform/zlib-handle.js';
+import { handleWorks, ZlibHandle } from '../../../platform/zlib-handle.js';
 import type { Encoder, Ending } from '../format.js';
 import type { Algorithm, ZlibStream } from './algorithms.js';
 
@@ -19,8 +19,8 @@ export class StreamEncoder implements Encoder {
   #last: Promise<unknown> | undefined;
   #running: Deferred<void> | undefined;
 
-  constructor(algorithm: Algorithm, handleWorks: boolean, bulk: boolean) {
-    this.synchronous = handleWorks;
+  constructor(algorithm: Algorithm, bulk: boolean) {
+    this.synchronous = handleWorks(algorithm);
     this.#codes = algorithm.codes;
     this.#stream = algorithm.newEncoderStream(bulk ? ROOM_FOR_BLOCKS : ROOM_FOR_MESSAGES);
   }

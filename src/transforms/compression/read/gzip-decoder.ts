@@ -1,16 +1,14 @@
 // Node's own gunzip hides the header and runs on into the next member, so only the deflate stream inside is left to it.
 import { crc32 } from '../../support/crc32.js';
 import { Damage, type Decoder, type Decoding } from '../format.js';
-import { type GzipHeader, parseHeader } from '../gzip-header.js';
+import { type GzipHeader, HeaderParser } from '../gzip-header.js';
 
 /** Reads one gzip member. */
 export class GzipDecoder implements Decoder {
   readonly synchronous: boolean;
   readonly #body: Decoder;
   readonly #onHeader: (header: GzipHeader) => void;
-  /** Undefined once the header is read. */
-  #parser: ReturnType<typeof parseHeader> | undefined;
-  #headerLength = 0;
+  #parser = new HeaderParser();
   readonly #trailer = Buffer.alloc(8);
   #trailerLength = 0;
   #sum = 0;
@@ -20,11 +18,10 @@ export class GzipDecoder implements Decoder {
     this.synchronous = body.synchronous;
     this.#body = body;
     this.#onHeader = onHeader;
-    this.#start();
   }
 
   get taken(): number {
-    return this.#headerLength + this.#body.taken + this.#trailerLength;
+    return this.#parser.taken + this.#body.taken + this.#trailerLength;
   }
 
   get ended(): boolean {
@@ -33,7 +30,7 @@ export class GzipDecoder implements Decoder {
 
   *feed(data: Buffer): Decoding {
     const before = this.taken;
-    this.#readHeader(data);
+    if (!this.#parser.header) this.#readHeader(data);
     const rest = data.subarray(this.taken - before);
     if (rest.length === 0) return;
     for (const item of this.#body.ended ? [] : this.#body.feed(rest)) {
@@ -48,27 +45,17 @@ export class GzipDecoder implements Decoder {
 
   reset(): void {
     this.#body.reset();
-    this.#start();
+    this.#parser = new HeaderParser();
+    this.#trailerLength = this.#sum = this.#length = 0;
   }
 
   close(): void {
     this.#body.close();
   }
 
-  #start(): void {
-    this.#headerLength = this.#trailerLength = this.#sum = this.#length = 0;
-    this.#parser = parseHeader();
-    this.#parser.next();
-  }
-
   #readHeader(data: Buffer): void {
-    for (let at = 0; this.#parser && at < data.length; at++) {
-      const step = this.#parser.next(data[at] as number);
-      this.#headerLength++;
-      if (!step.done) continue;
-      this.#parser = undefined;
-      this.#onHeader(step.value);
-    }
+    this.#parser.feed(data);
+    if (this.#parser.header) this.#onHeader(this.#parser.header);
   }
 
   #readTrailer(data: Buffer): void {

@@ -7,6 +7,12 @@ import type { Encoder, Ending } from '../format.js';
 
 const WINDOW_SIZE = 32 * 1024;
 
+/** A copy of the last 32 KiB of `window` and `data` together. */
+export function slideWindow(window: Buffer, data: Buffer): Buffer {
+  const kept = window.subarray(Math.max(0, window.length + data.length - WINDOW_SIZE));
+  return Buffer.concat([kept, data.subarray(-WINDOW_SIZE)]);
+}
+
 /** Makes a raw deflate stream on several threads. Its bytes do not depend on how many. */
 export class ParallelEncoder implements Encoder {
   readonly synchronous = true;
@@ -47,8 +53,7 @@ export class ParallelEncoder implements Encoder {
   #optionsFor(block: Buffer, ending: Ending): ZlibOptions {
     const { Z_FINISH, Z_SYNC_FLUSH } = load('node:zlib').constants;
     const before = this.#window;
-    const kept = before.subarray(Math.max(0, before.length + block.length - WINDOW_SIZE));
-    this.#window = Buffer.concat([kept, block.subarray(-WINDOW_SIZE)]);
+    this.#window = slideWindow(before, block);
     return {
       level: this.#level,
       dictionary: before.length > 0 ? before : undefined,
