@@ -93,3 +93,33 @@ test('trying gzip and falling back to the raw bytes never gives damaged data', a
   for (let bit = 15 * 8; bit < stream.length * 8; bit++)
     await expect(readMaybeGzip(flipped(stream, bit))).rejects.toMatchObject(failure('BAD_DATA', 'check'));
 });
+
+test.each([gzip, deflate, deflateRaw, brotli, ...(zlib.zstdCompressSync ? [zstd] : [])])(
+  '%o can refuse empty input',
+  async (make) => {
+    expect(await readText(await reading(make()))).toBe('');
+    await expect(readText(await reading(make({ allowEmpty: false })))).rejects.toMatchObject(
+      failure('TRUNCATED', 'offset 0'),
+    );
+    expect(await readText(await reading(make({ allowEmpty: false }), await encode(make(), '')))).toBe('');
+  },
+);
+
+test('a gzip name of 70 MiB is passed over', async () => {
+  const plain = zlib.gzipSync('abc');
+  const input = join(plain.subarray(0, 10), Buffer.alloc(70 * 2 ** 20, 'n'), '\0', plain.subarray(10));
+  input[3] = 8;
+  const layer = gzip();
+  expect(await readText(await reading(layer, input))).toBe('abc');
+  expect(layer.header.name).toBe('n'.repeat(4096));
+});
+
+test.skipIf(!zlib.zstdCompressSync)("zstd's one frame is the first that is not skippable", async () => {
+  const skippable = Buffer.from('502a4d180400000001020304', 'hex');
+  const rest = join(skippable, zlib.zstdCompressSync('second'));
+  const input = join(skippable, skippable, zlib.zstdCompressSync('first'), rest);
+  expect(await sameAtAnySize(() => zstd({ members: 'one' }), input)).toEqual({
+    data: 'first',
+    rest: rest.toString('hex'),
+  });
+});
