@@ -243,3 +243,39 @@ describe('Web Streams', () => {
     expect(await failure(toWebStreams(channel).readable.getReader().read())).toBe(error);
   });
 });
+
+test('openWebStreams reads ArrayBuffers, and any view of one', async () => {
+  const { buffer } = new TextEncoder().encode('abcdef');
+  const readable = ReadableStream.from([buffer, new ArrayBuffer(0), new DataView(buffer, 1, 2)]);
+  expect(String(await openWebStreams({ readable }).readAll())).toBe('abcdefbc');
+});
+
+test('an abort reaches both Web Streams, and never closes the writable one', async () => {
+  const heard = [];
+  const channel = openWebStreams({
+    readable: new ReadableStream({ cancel: (reason) => void heard.push(reason) }),
+    writable: new WritableStream({
+      close: () => void heard.push('closed'),
+      abort: (reason) => void heard.push(reason),
+    }),
+  });
+  await channel.write('half');
+  await channel.flush();
+  await channel.abort('failed');
+  await expect.poll(() => heard).toEqual(['failed', 'failed']);
+});
+
+test('a flush crosses toTransformStream, also when that is used as a layer', async () => {
+  const [near, far] = openPair();
+  await near.push(fromTransformStreams({ write: () => toTransformStream(gzip(), 'write') }));
+  await far.push(gzip());
+  for (const line of ['first', 'second'.repeat(50_000)]) {
+    await Promise.all([near.write(line), near.write('\n'), near.flush()]);
+    expect(await far.readLine()).toBe(line);
+  }
+  await near.close();
+  expect(await far.read()).toBeNull();
+
+  const ended = toTransformStream(gzip(), 'write').resume().end('last');
+  await new Promise((resolve) => ended.flush(resolve));
+});

@@ -1,21 +1,30 @@
 import type { AddressInfo, Socket } from 'node:net';
 import { Duplex } from 'node:stream';
+import type { TLSSocket } from 'node:tls';
 import type { Channel } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
+import { nextTick } from '../../helpers/turns.js';
 import { MAX_TIMER_MS } from '../../helpers/waiting.js';
-import { failAfterBuffered } from './late-failure.js';
-import { release } from './release.js';
+import { failAfterBuffered, release } from './failure.js';
 
 /** The options of `toDuplex`. */
 export interface DuplexOptions {
   /** Flushes the channel after every write, for conversations through a layer that holds output back. */
-  flush?: boolean;
+  flush?: boolean | undefined;
   /** Whether the channel is closed once both directions have ended; true by default. */
-  autoDestroy?: boolean;
+  autoDestroy?: boolean | undefined;
 }
 
-/** The way for bytes into and out of a channel: the channel itself, or a framing's messages. */
-interface Passage {
+/** The options of `toSocket`. */
+export interface SocketOptions {
+  /** Keeps the output open after the peer has ended its own; false by default. */
+  allowHalfOpen?: boolean | undefined;
+  /** Flushes the channel after every write, so that no layer holds it back; true by default. */
+  flush?: boolean | undefined;
+}
+
+/** What is read and written: the channel itself, or the messages of a framing on it. */
+interface Source {
   read(): Promise<Buffer | null>;
   write(chunk: Buffer): Promise<void>;
 }
@@ -29,22 +38,24 @@ type Done = (error?: Error | null) => void;
 export class ChannelDuplex extends Duplex {
   readonly connecting = false;
   readonly pending = false;
+  /** From `toSocket`, true over TLS, as on a `TLSSocket`. */
+  encrypted: true | undefined;
   bytesRead = 0;
   bytesWritten = 0;
   /** What `setTimeout` was last given. */
   timeout: number | undefined;
   readonly #channel: Channel;
-  readonly #passage: Passage;
+  readonly #source: Source;
   readonly #flushes: boolean;
   readonly #base: Partial<Socket>;
   #idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(channel: Channel, passage: Passage, { flush = false, autoDestroy = true }: DuplexOptions) {
+  constructor(channel: Channel, source: Source, { flush = false, autoDestroy = true }: DuplexOptions) {
     // Node honours these two, though its types leave them out.
     const directions = { readable: channel.readable, writable: channel.writable };
     super({ ...directions, autoDestroy });
     this.#channel = channel;
-    this.#passage = passage;
+    this.#source = source;
     this.#flushes = flush;
     this.#base = channel.base ?? {};
   }
@@ -87,7 +98,7 @@ export class ChannelDuplex extends Duplex {
   connect(...args: unknown[]): this {
     const listener = args.at(-1);
     if (typeof listener === 'function') this.once('connect', listener as () => void);
-    process.nextTick(() => {
+    nextTick(() => {
       if (!this.destroyed) for (const event of ['connect', 'ready']) this.emit(event);
     });
     return this;
@@ -139,8 +150,8 @@ export class ChannelDuplex extends Duplex {
   }
 
   override _read(): void {
-    this.#passage.read().then(
-      (chunk) => process.nextTick(() => this.#arrive(chunk)),
+    this.#source.read().then(
+      (chunk) => nextTick(() => this.#arrive(chunk)),
       (error) => failAfterBuffered(this, error),
     );
   }
@@ -169,7 +180,7 @@ export class ChannelDuplex extends Duplex {
   async #send(chunks: readonly { chunk: Buffer }[]): Promise<void> {
     for (const { chunk } of chunks) {
       this.bytesWritten += chunk.length;
-      await this.#passage.write(chunk);
+      await this.#source.write(chunk);
       this.#idleTimer?.refresh();
     }
     if (this.#flushes) await this.#channel.flush();
@@ -179,13 +190,49 @@ export class ChannelDuplex extends Duplex {
 /** Callbacks leave the promise chain, so that a listener's exception stays an ordinary uncaught one. */
 function report(work: Promise<void>, done: Done): void {
   work.then(
-    () => process.nextTick(done, null),
-    (error) => process.nextTick(done, error),
+    () => nextTick(done, null),
+    (error) => nextTick(done, error),
   );
 }
 
-/** Takes the channel over, unread bytes first. `end` half-closes it and `destroy` closes it. */
+/** Clients that keep a connection for later learn that it has gone only from its 'close' event. */
+class ChannelSocket extends ChannelDuplex {
+  constructor(channel: Channel, { allowHalfOpen = false, flush = true }: SocketOptions) {
+    super(channel, channel, { flush });
+    this.allowHalfOpen = allowHalfOpen;
+    const hasTls = channel.layers.some((name) => name.split('+').includes('tls'));
+    this.encrypted = hasTls ? true : (channel.base as Partial<TLSSocket> | undefined)?.encrypted;
+    // A socket sees the peer's end though nobody reads it.
+    this.read(0);
+  }
+
+  override push(chunk: unknown): boolean {
+    const hasRoom = super.push(chunk);
+    if (chunk === null) this.read(0);
+    return hasRoom;
+  }
+
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    return event === 'close' ? super.emit(event, this.errored !== null) : super.emit(event, ...args);
+  }
+}
+
+/**
+ * `toDuplex` with the habits of a `net.Socket`: it closes after the peer's end, and holds no output back.
+ *
+ * @example
+ * http.request({ createConnection: () => toSocket(channel) }, onResponse).end();
+ */
+export function toSocket(channel: Channel, options: SocketOptions = {}): ChannelDuplex {
+  warnOfUnknown('toSocket', options, ['allowHalfOpen', 'flush'] satisfies (keyof SocketOptions)[]);
+  return new ChannelSocket(channel, options);
+}
+
+/**
+ * Takes the channel over, unread bytes first. `end` half-closes it, `destroy` closes it, and an error aborts it.
+ * For code that expects a socket, use `toSocket`.
+ */
 export function toDuplex(channel: Channel, options: DuplexOptions = {}): ChannelDuplex {
-  warnOfUnknown('toDuplex', options, ['flush', 'autoDestroy']);
+  warnOfUnknown('toDuplex', options, ['flush', 'autoDestroy'] satisfies (keyof DuplexOptions)[]);
   return new ChannelDuplex(channel, channel, options);
 }

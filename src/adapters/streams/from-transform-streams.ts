@@ -16,15 +16,18 @@ type StreamMaker = () => NodeJS.ReadWriteStream | { readable: ReadableStream; wr
 
 /** For `fromTransformStreams`: a function for each direction that makes its stream. */
 export interface TransformStreams {
-  read?: StreamMaker;
-  write?: StreamMaker;
+  read?: StreamMaker | undefined;
+  write?: StreamMaker | undefined;
   /** The layer's name in `channel.layers` and in errors; `streams` by default. */
-  name?: string;
+  name?: string | undefined;
 }
 
 /**
  * through2, Node or Web transform streams as a layer. A stream runs only once, so these make one when it is
  * needed. A direction without a stream passes unchanged.
+ *
+ * @example
+ * await channel.push(fromTransformStreams({ write: () => createCipheriv('aes-256-ctr', key, iv) }));
  */
 export function fromTransformStreams(streams: TransformStreams): Transform {
   for (const direction of ['read', 'write'] as const) {
@@ -34,7 +37,11 @@ export function fromTransformStreams(streams: TransformStreams): Transform {
       );
     }
   }
-  warnOfUnknown('fromTransformStreams', streams, ['read', 'write', 'name']);
+  warnOfUnknown('fromTransformStreams', streams, [
+    'read',
+    'write',
+    'name',
+  ] satisfies (keyof TransformStreams)[]);
   let inUse = false;
   let input: Side | undefined;
   let output: Side | undefined;

@@ -1,9 +1,17 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isAnyArrayBuffer } from 'node:util/types';
 import { hasCode } from '../../helpers/errors.js';
-import { bytesFromStream } from './chunks.js';
+import { nextTurn } from '../../helpers/turns.js';
 
 /** A stream is paused while this much of its output waits to be taken. */
 export const MAX_HELD_BYTES = 64 * 1024;
+
+/** A stream's chunk as bytes. Streams may carry any value, and channels do not. */
+export function bytesFromStream(chunk: unknown): Uint8Array {
+  if (typeof chunk === 'string') return Buffer.from(chunk);
+  if (ArrayBuffer.isView(chunk)) return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+  if (isAnyArrayBuffer(chunk)) return Buffer.from(chunk);
+  throw new TypeError(`the stream produced a value of type ${typeof chunk}, not bytes or text`);
+}
 
 /** What only some streams have. zlib's have all of it. */
 interface Extras {
@@ -23,7 +31,7 @@ export interface Listener {
 export class StreamRun {
   readonly #stream: NodeJS.ReadWriteStream & Extras;
   readonly #listener: Listener;
-  #state: 'stepping' | 'resting' | 'destroyed' = 'resting';
+  #state: 'stepping' | 'idle' | 'destroyed' = 'idle';
   #held: Uint8Array[] = [];
   #heldBytes = 0;
   #fedBytes = 0;
@@ -38,7 +46,7 @@ export class StreamRun {
     stream.on('error', (error) => this.#failAfterBuffered(error));
     stream.on('end', () => {
       this.#ended = true;
-      if (this.#state === 'resting') listener.ended?.();
+      if (this.#state === 'idle') listener.ended?.();
       this.#wake();
     });
     stream.on('close', () => {
@@ -119,14 +127,14 @@ export class StreamRun {
       else if (settled || this.#ended) break;
       else if (!done) await new Promise<void>((resolve) => (this.#wake = resolve));
     }
-    this.#state = 'resting';
+    this.#state = 'idle';
   }
 
   #hold(chunk: unknown): void {
     if (this.#failure || this.#state === 'destroyed') return;
     try {
       const bytes = bytesFromStream(chunk);
-      if (this.#state === 'resting') return void this.#listener.output(bytes, this);
+      if (this.#state === 'idle') return void this.#listener.output(bytes, this);
       this.#held.push(bytes);
       this.#heldBytes += bytes.length;
     } catch (error) {
@@ -149,7 +157,7 @@ export class StreamRun {
     if (hasCode(error, 'ERR_MULTIPLE_CALLBACK')) this.#held = [];
     if (this.#failure) return;
     this.#failure = { error };
-    if (this.#state === 'resting') this.#listener.failed?.(error);
+    if (this.#state === 'idle') this.#listener.failed?.(error);
     this.#wake();
   }
 

@@ -1,11 +1,14 @@
-import { type Bytes, type Channel, ChannelError, channelOver, type Driver } from '../../channel/index.js';
+import { type Bytes, type Channel, channelOver, type Driver } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
-import { bytesFromStream } from './chunks.js';
-import { release } from './release.js';
+import { ignore, onAbort } from '../../helpers/waiting.js';
+import { release } from './failure.js';
+import { bytesFromStream } from './stream-run.js';
+
+type Chunk = Bytes | ArrayBuffer | ArrayBufferView;
 
 interface WebStreams {
-  readable?: ReadableStream<Bytes>;
-  writable?: WritableStream<Uint8Array>;
+  readable?: ReadableStream<Chunk> | undefined;
+  writable?: WritableStream<Uint8Array> | undefined;
 }
 
 /** A channel over Web Streams, which it locks. Closing it closes `writable` and cancels `readable`. */
@@ -18,30 +21,24 @@ export function openWebStreams<S extends WebStreams>(streams: S): Channel<S> {
     warnOfUnknown('openWebStreams', streams, ['readable', 'writable']);
   const reader = streams.readable?.getReader();
   const writer = streams.writable?.getWriter();
-  let writing = false;
   let ended: Promise<void> | undefined;
   const driver: Driver = {
-    async close(): Promise<void> {
-      // A stream that has failed rejects this too, and a read has already said why if anybody asked.
-      reader?.cancel().catch(() => {});
-      // A close during a write has given that write up.
-      if (writing) writer?.abort(new ChannelError('CLOSED', 'the channel was closed')).catch(() => {});
+    async close({ signal }): Promise<void> {
+      // A stream that has failed rejects these too, and a read or write has already said why.
+      reader?.cancel(signal?.reason).catch(ignore);
+      if (signal?.aborted) writer?.abort(signal.reason).catch(ignore);
       else await driver.end?.();
     },
   };
   if (reader) driver.read = () => readBytes(reader);
   if (writer) {
-    driver.write = async (data: Buffer): Promise<void> => {
-      writing = true;
-      await writer.write(new Uint8Array(data));
-      writing = false;
-    };
+    driver.write = (data): Promise<void> => writer.write(new Uint8Array(data));
     driver.end = (): Promise<void> => (ended ??= writer.close());
   }
   return channelOver(driver, streams);
 }
 
-async function readBytes(reader: ReadableStreamDefaultReader<Bytes>): Promise<Uint8Array | null> {
+async function readBytes(reader: ReadableStreamDefaultReader<Chunk>): Promise<Uint8Array | null> {
   for (;;) {
     const { done, value } = await reader.read();
     if (done) return null;
@@ -90,7 +87,7 @@ export function toWebStreams(channel: Channel): {
     start(controller): void {
       // The sink's `abort` waits for a write in progress, which may be waiting for a stalled peer. This does not.
       const { signal } = controller as typeof controller & { signal: AbortSignal };
-      signal.addEventListener('abort', () => void release(channel, signal.reason));
+      onAbort(signal, (reason) => void channel.abort(reason));
     },
     write: (data) => channel.write(data).catch(fail),
     close: () => channel.end().then(() => finish('writable'), fail),

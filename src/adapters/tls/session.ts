@@ -3,6 +3,7 @@
 // These are the states of the input. The output ends by itself, with our own close_notify.
 import { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import { nextTurn } from '../../helpers/turns.js';
 import { Condition } from '../../helpers/waiting.js';
 import { free } from '../../platform/free-buffer.js';
 import { interceptInput } from '../../platform/tls-socket.js';
@@ -101,7 +102,7 @@ export class Session {
   async finishWrites(): Promise<void> {
     while (this.#hasSent) {
       this.#hasSent = false;
-      await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
+      await nextTurn().then(nextTurn);
     }
   }
 

@@ -7,10 +7,11 @@ import {
   StreamDriver,
   type WaitOptions,
 } from '../../channel/index.js';
+import { setImmediate } from '../../helpers/turns.js';
 import { abortable } from '../../helpers/waiting.js';
 import { OTHER_RUNTIME } from '../../platform/runtime.js';
 import { ChannelDuplex } from '../streams/duplex.js';
-import { release } from '../streams/release.js';
+import { release } from '../streams/failure.js';
 import {
   type ClientOptions,
   checkRuntime,
@@ -73,12 +74,12 @@ function takeOver(channel: Channel): Duplex {
         void release(channel, new ChannelError('CLOSED', 'TLS was popped from under its channel'));
     },
   });
-  const passage = {
+  const source = {
     read: () => pushed.then((messages) => messages.receive()),
     write: (chunk: Buffer) => pushed.then((messages) => messages.write(chunk)),
   };
   // A TLS socket goes down with its transport, unread data and all, so the transport must not close by itself.
-  const transport = new ChannelDuplex(channel, passage, { flush: true, autoDestroy: false });
+  const transport = new ChannelDuplex(channel, source, { flush: true, autoDestroy: false });
   pushed.catch((error) => transport.destroy(error));
   return transport;
 }
@@ -100,6 +101,11 @@ class TlsDriver extends StreamDriver {
     super({ read: socket, write: socket });
     this.#transport = transport;
     this.#released = released;
+  }
+
+  override abort(reason: unknown): void {
+    this.#transport.destroy(reason as Error);
+    super.abort(reason);
   }
 
   override async close({ signal }: WaitOptions): Promise<void> {

@@ -9,6 +9,7 @@ import {
   type Transform,
 } from '../../channel/index.js';
 import { EMPTY } from '../../helpers/bytes.js';
+import { nextTurn } from '../../helpers/turns.js';
 import { ignore } from '../../helpers/waiting.js';
 import { free } from '../../platform/free-buffer.js';
 import {
@@ -127,7 +128,7 @@ class Tls implements TlsLayer {
       else if (data) layer.unread(session.feed(data));
       else {
         // A refusal is reported a tick after the bytes that caused it, and is the better reason.
-        await new Promise(setImmediate);
+        await nextTurn();
         if (session.state === 'handshaking') throw closedEarly();
       }
     }
