@@ -60,7 +60,11 @@ describe.each([
     [{ ecdhCurve: 'secp384r1' }, {}, { group: 'secp384r1' }],
     [{ ALPNProtocols: ['b'] }, { ALPNProtocols: ['a', 'b'] }, { alpn: 'b' }],
     [{ clientCertEngine: 'none-such' }, {}, refused(/engine|could not load/i)],
-    [{ key: undefined, privateKeyEngine: 'none-such', privateKeyIdentifier: 'a' }, {}, refused(/engine|could not load/i)],
+    [
+      { key: undefined, privateKeyEngine: 'none-such', privateKeyIdentifier: 'a' },
+      {},
+      refused(/engine|could not load/i),
+    ],
   ])('%j', async (options, peer, outcome) => {
     expect(await meetWith(options, peer)).toMatchObject(outcome);
   });
@@ -182,10 +186,12 @@ testWith('openssl')('pfx, passphrase, crl, dhparam, minDHSize and allowPartialTr
 
   const dhe = { ...V12, ca, ciphers: 'DHE-RSA-AES128-GCM-SHA256' };
   expect(await meet(dhe, { ...issued, ciphers: dhe.ciphers })).toMatchObject(refused(/NO_SHARED_CIPHER/));
-  expect(await meet(dhe, { ...issued, ciphers: dhe.ciphers, dhparam: 'auto' })).toMatchObject({ cipher: dhe.ciphers });
-  expect(await meet({ ...dhe, minDHSize: 8192 }, { ...issued, ciphers: dhe.ciphers, dhparam: 'auto' })).toMatchObject(
-    refused(/DH_PARAM_SIZE/),
-  );
+  expect(await meet(dhe, { ...issued, ciphers: dhe.ciphers, dhparam: 'auto' })).toMatchObject({
+    cipher: dhe.ciphers,
+  });
+  expect(
+    await meet({ ...dhe, minDHSize: 8192 }, { ...issued, ciphers: dhe.ciphers, dhparam: 'auto' }),
+  ).toMatchObject(refused(/DH_PARAM_SIZE/));
 
   expect(await meet({ ca: issued.cert }, issued)).toMatchObject(refused());
   // It came with Node 20.18.
