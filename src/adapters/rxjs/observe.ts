@@ -3,7 +3,12 @@ import type { Channel, Messages } from '../../channel/index.js';
 
 type Source<In> = Channel | Messages<In, never>;
 
-/** Reads as fast as it can while subscribed. Unsubscribing leaves the rest unread and the channel open. */
+/**
+ * Reads as fast as it can while subscribed. Unsubscribing leaves the rest unread and the channel open.
+ *
+ * @example
+ * observe(channel).pipe(take(3)).subscribe((chunk) => console.log(chunk.length));
+ */
 export function observe(source: Channel): Observable<Buffer>;
 /** Receives as fast as it can while subscribed. Unsubscribing leaves the rest unread and the channel open. */
 export function observe<In>(source: Messages<In, never>): Observable<In>;

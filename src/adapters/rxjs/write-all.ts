@@ -1,8 +1,9 @@
 import { type Observable, takeWhile } from 'rxjs';
 import { ChannelError, type WaitOptions } from '../../channel/index.js';
+import { FifoList } from '../../helpers/fifo-list.js';
 import { isUint8Array } from '../../helpers/identity.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import { abortable, deferred } from '../../helpers/waiting.js';
+import { abortable, Condition } from '../../helpers/waiting.js';
 
 /** What a short value, or a message of unknown size, counts for while it waits. */
 const MIN_WEIGHT = 64;
@@ -14,20 +15,23 @@ function weightOf(value: unknown): number {
 /**
  * Writes every value of `source` to a channel or to its messages, and leaves the target open.
  * An Observable cannot be paused, so values wait for their turn in a queue of at most `maxSize` bytes.
+ *
+ * @example
+ * await writeAll(observe(messages).pipe(map((line) => line.toUpperCase())), messages);
  */
 export async function writeAll<Out>(
   source: Observable<Out>,
   target: { write(value: Out): Promise<void> },
-  options: WaitOptions & { maxSize?: number } = {},
+  options: WaitOptions & { maxSize?: number | undefined } = {},
 ): Promise<void> {
-  warnOfUnknown('writeAll', options, ['signal', 'maxSize']);
+  warnOfUnknown('writeAll', options, ['signal', 'maxSize'] satisfies (keyof typeof options)[]);
   const { signal } = options;
   const maxSize = checkMaxSize(options.maxSize);
   signal?.throwIfAborted();
 
-  let waiting: Out[] = [];
+  const waiting = new FifoList<{ value: Out }>();
   let waitingSize = 0;
-  let change = deferred<void>();
+  const change = new Condition();
   let failure: { error: unknown } | undefined;
 
   const hasRoom = (): boolean => {
@@ -36,27 +40,22 @@ export async function writeAll<Out>(
   };
   const subscription = source.pipe(takeWhile(hasRoom)).subscribe({
     next(value): void {
-      waiting.push(value);
+      waiting.push({ value });
       waitingSize += weightOf(value);
-      change.resolve();
+      change.notify();
     },
     error(error): void {
       failure = { error };
     },
   });
-  subscription.add(() => change.resolve());
+  subscription.add(() => change.notify());
 
   const writeInOrder = async (): Promise<void> => {
-    while (waiting.length > 0 || !subscription.closed) {
-      await change.promise;
-      const batch = waiting;
-      waiting = [];
-      change = deferred();
-      for (const value of batch) {
-        signal?.throwIfAborted();
-        waitingSize -= weightOf(value);
-        await target.write(value);
-      }
+    while (waiting.first || !subscription.closed) {
+      signal?.throwIfAborted();
+      const next = waiting.shift();
+      if (next) waitingSize -= weightOf(next.value);
+      await (next ? target.write(next.value) : change.wait());
     }
     if (failure) throw failure.error;
   };
