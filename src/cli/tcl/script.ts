@@ -3,6 +3,7 @@ import type { Channel } from '../../channel/index.js';
 import { messageOf } from '../../helpers/errors.js';
 import { validLength } from '../../helpers/utf8.js';
 import { delimited, encoding, newlines } from '../../transforms/index.js';
+import { encodingAdvice, wideEncodingOf } from '../../transforms/text/detect.js';
 
 /** Windows tools may leave one at the end of a file, and Tcl's `source` stops there. */
 const END_OF_FILE = '\x1a';
@@ -40,7 +41,9 @@ export async function* linesOfScript(
 
 function decode(line: Buffer, number: number, onlyInComments: (line: string) => boolean): string {
   if (number === 1 && line.includes(0)) {
-    throw new Error('it holds NUL bytes. If it is UTF-16, give --encoding utf-16le or utf-16be');
+    const wide = wideEncodingOf(line);
+    if (wide?.startsWith('utf-32')) throw new Error(encodingAdvice(wide));
+    throw new Error(`it holds NUL bytes. If it is UTF-16, give --encoding ${wide ?? 'utf-16le or utf-16be'}`);
   }
   const valid = isUtf8(line) ? line.length : validLength(line);
   // In a comment, a byte of some code page does no harm.

@@ -37,7 +37,7 @@ export interface CommOptions extends ProtocolOptions, FramingOptions {
   tclVersion?: 8 | 9 | undefined;
   /** How long a hello may take, and how long a full queue of requests may stand still; 30,000 by default. */
   stallTimeoutMs?: number | undefined;
-  /** Hears of a failed connection, and of errors in posted scripts; by default they are process warnings. */
+  /** Gets the errors of connections and of posted scripts; by default they are process warnings. */
   onError?: ((error: unknown) => void) | undefined;
 }
 

@@ -55,7 +55,7 @@ export const forms = {
   },
   agreement: { what: 'A:OK', pattern: /^A:OK$/ },
   answer: { what: 'an answer', pattern: /^([JR]):(.*)$/s },
-  loading: { what: 'news of the preload', pattern: /^([FTNR]):(.*)$/s },
+  loading: { what: 'a report on the preload', pattern: /^([FTNR]):(.*)$/s },
   update: { what: 'U:', pattern: /^U:$/ },
   place: { what: 'where to run', pattern: /^W:(caller|master)$/ },
 } satisfies Record<string, Form>;

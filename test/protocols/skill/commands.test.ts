@@ -31,6 +31,10 @@ test('eval takes code as people save it, or says why not', async () => {
   expect(await Promise.all(good.map(run))).toEqual(good.map(() => 'progn(a = "5 µm" b)\n'));
   expect(await run([Buffer.from('1\n/* © */ "; #µ"', 'latin1')])).toMatch(/line 2: .* not UTF-8.*--encoding/);
   expect(await run([Buffer.from(text, 'utf16le')])).toMatch(/--encoding utf-16le/);
+  for (const mark of ['', '\ufeff']) {
+    const utf32 = Buffer.from(Uint32Array.from(mark + text, (character) => character.codePointAt(0)).buffer);
+    expect(await run([utf32])).toMatch(/UTF-32LE.*iconv/);
+  }
   expect(server.questions).toHaveLength(good.length + 1);
 });
 

@@ -1,6 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { root } from '../../support/files.js';
+import { testWithEnv } from '../../support/peers.js';
+import { decoder } from './support.js';
 
 /** Decodes an answer of about 4 MB in a process whose heap could not hold ten times that. */
 test.each([
@@ -19,3 +21,13 @@ test.each([
   const args = ['--max-old-space-size=40', '--input-type=module', '-e', script];
   expect(spawnSync(process.execPath, args, { cwd: root, encoding: 'utf8' }).stdout).toBe(`${length}\n`);
 });
+
+testWithEnv('CHANSTACK_FUZZ_RUNS')(
+  'an answer of more lists than memory may hold is refused',
+  async () => {
+    const decode = await decoder();
+    await expect(decode(`[${'[1],'.repeat(8e6)}1]`)).rejects.toMatchObject({ code: 'TOO_LARGE' });
+    expect(await decode('[[1]]')).toEqual([[1]]);
+  },
+  120_000,
+);

@@ -2,7 +2,7 @@ import { encode } from '../code/values.js';
 
 /**
  * The script evaluates each piece of input as it arrives, and a piece can be as small as 4,096 bytes.
- * A line stays below that by the room for a few sync requests, which may be read in one piece with it.
+ * This leaves room for a few sync requests, which may be read in one piece with the line.
  */
 const MAX_LINE = 3800;
 /** What a line has besides its fragment: the variable's name twice, a nonce, and some syntax. */

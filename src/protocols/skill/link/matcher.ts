@@ -7,7 +7,7 @@ import type { Line } from './answer-lines.js';
 import { dropFragments, evaluateFragments, fitsInOneLine, storeFragments } from './fragments.js';
 import { RequestQueue, type Responder } from './queue.js';
 
-/** How long a question may take, and who hears of lines that came unasked. */
+/** How long a question may take, and who gets the lines that nobody asked for. */
 export interface MatcherOptions {
   timeoutMs?: number;
   onUnsolicited?: (error: Error) => void;

@@ -34,7 +34,7 @@ export interface MasterOptions extends ServerOptions, ProtocolOptions {
 
 /** A listening master. Closing it ends its spares and its running commands. */
 export interface Master extends Server<UnixAddress> {
-  /** Resolves when the master has closed, be it by `close` or at a client's request. */
+  /** Resolves when the master has closed, by `close` or at a client's request. */
   readonly closed: Promise<void>;
   /** Resolves when every spare has loaded the module, or rejects with why they cannot. */
   ready(): Promise<void>;
@@ -85,7 +85,7 @@ export async function startMaster(options: MasterOptions): Promise<Master> {
   });
 
   async function shutDown(): Promise<void> {
-    // Clients first, so that they hear of a lost master and not of a killed command.
+    // Clients first, so that they report a lost master and not a killed command.
     await server.close();
     await pool.close();
   }

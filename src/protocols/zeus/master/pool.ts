@@ -12,7 +12,7 @@ const MAX_STALE_LOADS = 5;
 
 /**
  * Keeps `size` spares loading or ready. After a failure it starts no more until a client asks,
- * so a broken module is not loaded in a loop, and a mended one needs no restart.
+ * so a broken module is not loaded in a loop, and a fixed one needs no restart.
  */
 export class Pool {
   readonly #config: SpareConfig;
@@ -173,7 +173,7 @@ export class Pool {
     this.#staleLoads = 0;
     this.#failure = messageOf(error);
     this.#report(this.#failure);
-    // A spare that began before the module was mended must not answer for one that began after.
+    // A spare that is still loading may have started after the module was fixed, so wait for it.
     if (this.#loading.size === 0) for (const waiter of this.#waiters) waiter.reject(error);
   }
 

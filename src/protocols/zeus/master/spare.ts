@@ -49,7 +49,7 @@ export class Spare {
     const NODE_OPTIONS = `--import=${pathToFileURL(program)}?first ${process.env.NODE_OPTIONS ?? ''}`;
     const [near, far] = socketPair();
     try {
-      // In a session of its own, it hears from no terminal but through its client.
+      // In a session of its own, it gets a terminal's signals only through its client.
       this.#child = spawn(process.execPath, [...execArgv, program, preload, String(process.pid)], {
         stdio: ['ignore', 'inherit', 'inherit', far],
         env: { ...process.env, NODE_OPTIONS },
