@@ -28,6 +28,8 @@ const FORMS = [
 describe.each([
   ['lines', 'one\ntwo\n', 'one\ntwo\n'],
   ['jsonLines', '{"a":1}\n[2]\n', '{"a":1}\n[2]\n'],
+  ['base64', 'b25l\ndHdv\n', 'onetwo'],
+  ['hex', '6f6e65\n74776f\n', 'onetwo'],
 ])('--decode %s', (layer, text, plain) => {
   test.each(FORMS)('%s', async (form, save, cure) => {
     const saved = save(text);

@@ -7,7 +7,13 @@ import { StdinFile, writeStdoutFile } from './stdio-files.js';
 import { StreamReader } from './stream-reader.js';
 import { StreamWriter } from './stream-writer.js';
 
-/** This process's stdin and stdout. Closing the channel leaves both usable; `end` really closes stdout. */
+/**
+ * This process's stdin and stdout. Closing the channel leaves both usable; `end` really closes stdout.
+ *
+ * @example
+ * await using stdio = openStdio();
+ * await stdio.write(`hello, ${await stdio.readLine()}\n`);
+ */
 export function openStdio(): Channel {
   const driver = new StdioDriver();
   return channelOver(driver, driver);
@@ -19,6 +25,7 @@ class StdioDriver implements Driver {
   #file: StdinFile | undefined;
   #reader: StreamReader | undefined;
   #writer: StreamWriter | undefined;
+  #stopWatching: (() => void) | undefined;
 
   get waitsForPeer(): boolean {
     return this.#file?.waitsForPeer ?? true;
@@ -56,11 +63,12 @@ class StdioDriver implements Driver {
 
   close(): void {
     this.#reader?.detach();
-    this.#writer?.detach();
+    this.#stopWatching?.();
   }
 
   #getWriter(): StreamWriter {
     this.#writer ??= new StreamWriter(process.stdout);
+    this.#stopWatching ??= this.#writer.watch();
     return this.#writer;
   }
 }

@@ -1,6 +1,5 @@
 import type { Readable } from 'node:stream';
 import { FifoList } from '../../helpers/fifo-list.js';
-import { type Deferred, deferred } from '../../helpers/waiting.js';
 import type { Ending, Outcome } from '../../platform/socket-ending.js';
 import type { MaybePromise } from '../types.js';
 import { systemError } from './system-error.js';
@@ -19,7 +18,8 @@ export class StreamReader {
   readonly #stream: Readable;
   readonly #hooks: ReaderHooks;
   readonly #chunks = new FifoList<Uint8Array>();
-  #waiting: Deferred<Uint8Array | null> | undefined;
+  /** Settles the read that is waiting. An idle connection holds this, so it is no larger than it must be. */
+  #answer: ((chunk: MaybePromise<Uint8Array | null>) => void) | undefined;
   #outcome: Outcome | undefined;
 
   constructor(stream: Readable, hooks: ReaderHooks) {
@@ -36,9 +36,10 @@ export class StreamReader {
     if (chunk) return chunk;
     if (this.#outcome === 'ended') return null;
     if (this.#outcome) throw this.#outcome.error;
-    this.#waiting = deferred();
     if (!this.#stream.readableFlowing) this.#stream.resume();
-    return this.#waiting.promise;
+    return new Promise((resolve) => {
+      this.#answer = resolve;
+    });
   }
 
   /** Stops listening, and leaves the stream paused. */
@@ -49,15 +50,15 @@ export class StreamReader {
   }
 
   readonly #onData = (chunk: Uint8Array): void => {
-    const waiting = this.#waiting;
-    this.#waiting = undefined;
-    if (!waiting) {
+    const answer = this.#answer;
+    this.#answer = undefined;
+    if (!answer) {
       this.#chunks.push(chunk);
       this.#stream.pause();
       return;
     }
-    waiting.resolve(chunk);
-    if (this.#hooks.pausesAtOnce) this.#pauseUnlessReadAgain(waiting.promise);
+    answer(chunk);
+    if (this.#hooks.pausesAtOnce) this.#pauseUnlessReadAgain();
   };
 
   readonly #onEnd = (): void => this.#conclude('ended');
@@ -75,9 +76,9 @@ export class StreamReader {
     this.#conclude({ error });
   };
 
-  /** A reader that loops has asked for more by the time that this reaction runs. */
-  #pauseUnlessReadAgain(delivered: Promise<unknown>): void {
-    void delivered.then(() => this.#waiting || this.#stream.pause());
+  /** A reader that loops has asked for more by the time that this microtask runs. */
+  #pauseUnlessReadAgain(): void {
+    queueMicrotask(() => this.#answer || this.#stream.pause());
   }
 
   #failAsDestroyed(): void {
@@ -95,8 +96,7 @@ export class StreamReader {
 
   #finish(outcome: Outcome): void {
     this.#outcome ??= outcome;
-    if (outcome === 'ended') this.#waiting?.resolve(null);
-    else this.#waiting?.reject(outcome.error);
-    this.#waiting = undefined;
+    this.#answer?.(outcome === 'ended' ? null : Promise.reject(outcome.error));
+    this.#answer = undefined;
   }
 }

@@ -13,7 +13,21 @@ export class StreamWriter {
 
   constructor(stream: Writable) {
     this.#stream = stream;
-    stream.on('error', this.#onError).on('close', this.#onClose);
+  }
+
+  /**
+   * Listens for failures that no callback would report, and returns a function that stops listening.
+   * A socket calls every write back, so it can do without, if something else takes its `error` event.
+   */
+  watch(): () => void {
+    const onError = (error: unknown): void => this.#fail(error);
+    const onClose = (): void => this.#failAsClosed();
+    const stream = this.#stream.on('error', onError).on('close', onClose);
+    return () => {
+      stream.off('close', onClose);
+      // The event for a failed write may still be on its way.
+      if (!this.#failure && this.#owed === 0) stream.off('error', onError);
+    };
   }
 
   write(data: Buffer): Promise<void> | undefined {
@@ -34,14 +48,8 @@ export class StreamWriter {
     });
   }
 
-  detach(): void {
-    this.#stream.off('close', this.#onClose);
-    // The event for a failed write may still be on its way.
-    if (!this.#failure && this.#owed === 0) this.#stream.off('error', this.#onError);
-  }
-
   #begin(): void {
-    if (this.#stream.destroyed || this.#stream.writableEnded) this.#onClose();
+    if (this.#stream.destroyed || this.#stream.writableEnded) this.#failAsClosed();
     if (this.#failure) throw this.#failure.error;
     this.#owed++;
   }
@@ -56,17 +64,19 @@ export class StreamWriter {
     // Node reports success for a write that a socket's destruction has cut off.
     const cutOff = this.#stream.destroyed && (this.#waiting || error);
     const failure = this.#stream.errored ?? (cutOff ? brokenPipe() : error);
-    if (failure) return void this.#onError(failure);
+    if (failure) return void this.#fail(failure);
     if (this.#owed > 0) return;
     this.#waiting?.resolve();
     this.#waiting = undefined;
   };
 
-  readonly #onClose = (): void => this.#onError(this.#stream.errored ?? brokenPipe());
+  #failAsClosed(): void {
+    this.#fail(this.#stream.errored ?? brokenPipe());
+  }
 
-  readonly #onError = (error: unknown): void => {
+  #fail(error: unknown): void {
     this.#failure ??= { error: hasCode(error, 'ECANCELED') ? brokenPipe() : error };
     this.#waiting?.reject(this.#failure.error);
     this.#waiting = undefined;
-  };
+  }
 }

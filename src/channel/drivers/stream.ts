@@ -10,6 +10,8 @@ export interface Streams {
   write?: Writable | undefined;
   /** Whether the writable stream may still hold a chunk after it has called back. */
   keepsData?: boolean;
+  /** Both are one of Node's own sockets, which needs fewer listeners. */
+  isSocket?: boolean;
 }
 
 /** A base over Node streams, which it owns. */
@@ -25,6 +27,7 @@ export class StreamDriver implements Driver {
     else this.read = undefined;
     if (streams.write) this.#writer = new StreamWriter(streams.write);
     else this.write = undefined;
+    if (!streams.isSocket) this.#writer?.watch();
   }
 
   read?(): MaybePromise<Uint8Array | null> {

@@ -17,7 +17,7 @@ export async function openCommand(command: string, direction: Direction): Promis
   const otherDirection = direction === 'read' ? channel.end() : passOutput(channel);
   return {
     channel,
-    trouble: failureOf(otherDirection),
+    failure: failureOf(otherDirection),
     async finish(whole): Promise<void> {
       if (direction === 'write') await channel.end();
       await otherDirection;

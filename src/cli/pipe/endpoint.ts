@@ -9,7 +9,7 @@ export interface Endpoint {
   /** The descriptor that data really comes from or goes to, if it might be a terminal or the other end's too. */
   readonly fd?: number;
   /** Rejects if something goes wrong beside the copy. */
-  readonly trouble?: Promise<never>;
+  readonly failure?: Promise<never>;
   /**
    * Closes it after a copy that went well, and rejects if it turns out not to have.
    * `whole` is false if a layer has ended the input early.

@@ -1,6 +1,6 @@
 // The layers of `--decode`, and the checks that they have dropped nothing.
 import { type Channel, identity } from '../../index.js';
-import type { Stage } from '../shared/layers.js';
+import type { ParsedLayer } from '../shared/layers.js';
 
 /** What has come up to one place in the stack. */
 interface Probe {
@@ -13,10 +13,10 @@ export interface Decoding {
   check(): Promise<boolean>;
 }
 
-export async function pushDecoders(source: Channel, stages: readonly Stage[]): Promise<Decoding> {
+export async function pushDecoders(source: Channel, layers: readonly ParsedLayer[]): Promise<Decoding> {
   const bottom = await pushProbe(source);
   const selfEnding: { name: string; form: string; input: Probe; depth: number }[] = [];
-  for (const { name, transform, form } of stages) {
+  for (const { name, transform, form } of layers) {
     if (form === 'compressed' || form === 'chunked')
       selfEnding.push({ name, form, input: await pushProbe(source), depth: source.layers.length });
     await source.push(transform);

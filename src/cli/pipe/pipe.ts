@@ -5,7 +5,7 @@ import { ignore } from '../../helpers/waiting.js';
 import { type Checksum, type FlushReason, type Layer, perDirection, type Transform } from '../../index.js';
 import { showProgress } from '../shared/display.js';
 import { escaped, inCommandTerms } from '../shared/layer-options.js';
-import { LAYER_FORMS, ONLY_FOR_INPUT, parseLayers, type Stage } from '../shared/layers.js';
+import { LAYER_FORMS, ONLY_FOR_INPUT, type ParsedLayer, parseLayers } from '../shared/layers.js';
 import { log, withExamples } from '../shared/program.js';
 import { beforeSignalEnds } from '../shared/signals.js';
 import { addTlsFlags, planSockets, type TlsFlags } from '../shared/sockets.js';
@@ -85,7 +85,7 @@ async function pipe(flags: Flags): Promise<void> {
   const target = await openTarget();
   if (!flags.force) checkNoTerminal(target, encode.toReversed(), 'written to');
   const decoding = await pushDecoders(source.channel, decode);
-  for (const stage of encode.toReversed()) await target.channel.push(forOutput(stage));
+  for (const layer of encode.toReversed()) await target.channel.push(forOutput(layer));
 
   const stopped = new AbortController();
   const done = (async (): Promise<void> => {
@@ -95,11 +95,11 @@ async function pipe(flags: Flags): Promise<void> {
       await target.finish(true);
     } catch (error) {
       // Trailers would make a cut copy pass for whole, but a followed file has no end of its own.
-      const rescued = flushPastFault(target.channel, encode.length).then(() =>
+      const flushed = flushPastFault(target.channel, encode.length).then(() =>
         follow ? target.finish(true) : undefined,
       );
-      // A target that is in trouble may never take it.
-      await Promise.race([rescued, target.trouble ?? rescued]).catch(ignore);
+      // A target that has failed may never take it.
+      await Promise.race([flushed, target.failure ?? flushed]).catch(ignore);
       throw new Error(inCommandTerms((await target.explain?.(error)) ?? error));
     }
     for (const { transform } of decode) reportChecksum(transform, 'read');
@@ -165,13 +165,13 @@ async function flushPastFault(channel: Channel, encoders: number): Promise<void>
 }
 
 function copy(source: Endpoint, target: Endpoint, options: CopyOptions): Promise<unknown> {
-  const troubles = [source, target].flatMap(({ trouble }) => trouble ?? []);
-  return Promise.race([source.channel.copyTo(target.channel, options), ...troubles]);
+  const failures = [source, target].flatMap(({ failure }) => failure ?? []);
+  return Promise.race([source.channel.copyTo(target.channel, options), ...failures]);
 }
 
-/** `stages` start with the one that is nearest to the endpoint. */
-function checkNoTerminal({ fd }: Endpoint, stages: readonly Stage[], action: string): void {
-  const nearest = stages.find(({ form }) => form === 'compressed' || form === 'printable');
+/** `layers` start with the one that is nearest to the endpoint. */
+function checkNoTerminal({ fd }: Endpoint, layers: readonly ParsedLayer[], action: string): void {
+  const nearest = layers.find(({ form }) => form === 'compressed' || form === 'printable');
   if (nearest?.form === 'compressed' && fd !== undefined && isatty(fd))
     throw new Error(
       `${nearest.name}: compressed data is not ${action} a terminal; redirect it, or use --force`,
@@ -179,7 +179,7 @@ function checkNoTerminal({ fd }: Endpoint, stages: readonly Stage[], action: str
 }
 
 /** Serves the output alone: a command's own output passes untouched, and empty input is still compressed. */
-function forOutput({ name, transform, form }: Stage): Transform {
+function forOutput({ name, transform, form }: ParsedLayer): Transform {
   const layer = perDirection({ write: transform });
   const { flush } = layer as Required<Transform>;
   return Object.assign(layer, {

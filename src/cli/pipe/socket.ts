@@ -42,7 +42,7 @@ async function endpointOf(channel: Channel, plan: SocketPlan, direction: Directi
   })();
   return {
     channel,
-    trouble: failureOf(peerClosed),
+    failure: failureOf(peerClosed),
     async finish(): Promise<void> {
       await channel.end();
       for (let waits = 0, seen = -1; answers > seen && waits < MAX_WAITS; waits++) {

@@ -23,7 +23,7 @@ import { checkedLines, payloadLayer } from './message-layers.js';
  */
 type Form = 'compressed' | 'printable' | 'chunked' | 'framed';
 
-export interface Stage {
+export interface ParsedLayer {
   readonly name: string;
   readonly transform: chanstack.Transform;
   readonly form: Form | undefined;
@@ -106,7 +106,7 @@ function framingAsLayer({ options, make }: FramingRecipe, name: string): Recipe 
 export const LAYER_FORMS: string = formatRecipes(RECIPES);
 
 /** Reads a list such as `gzip:9,base64:wrap=76:url`. `defaults` has options by the name of their layer. */
-export function parseLayers(list: string, defaults: Record<string, Values<Options>> = {}): Stage[] {
+export function parseLayers(list: string, defaults: Record<string, Values<Options>> = {}): ParsedLayer[] {
   const unknown = (name: string, known: string): string => `unknown layer '${name}'; the layers are ${known}`;
   return list.split(',').map((item) =>
     parseItem(item, RECIPES, unknown, ({ make, form }, values, name) => ({

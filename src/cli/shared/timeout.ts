@@ -1,4 +1,4 @@
-import { MAX_TIMER_MS } from '../../helpers/waiting.js';
+import { MAX_TIMER_MS, withTimeout as withTimeoutMs } from '../../helpers/waiting.js';
 
 export function millisecondsOf(seconds = '0'): number {
   if (seconds.trim() !== '' && Number(seconds) >= 0) return Math.ceil(Number(seconds) * 1000);
@@ -11,10 +11,6 @@ export async function withTimeout(
   work: (signal: AbortSignal | undefined) => Promise<void>,
 ): Promise<void> {
   const ms = millisecondsOf(seconds);
-  const signal = ms > 0 && ms <= MAX_TIMER_MS ? AbortSignal.timeout(ms) : undefined;
-  try {
-    await work(signal);
-  } catch (error) {
-    throw signal?.aborted ? new Error(`no answer within ${seconds} s`) : error;
-  }
+  if (ms === 0 || ms > MAX_TIMER_MS) return work(undefined);
+  return withTimeoutMs(ms, () => new Error(`no answer within ${seconds} s`), work);
 }

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { hasCode } from '../../../helpers/errors.js';
 import { fs, load } from '../../../helpers/lazy.js';
 import { clearPollTimer, setPollTimer } from '../../../helpers/turns.js';
-import { type Deferred, deferred } from '../../../helpers/waiting.js';
+import { type Deferred, deferred, ignore } from '../../../helpers/waiting.js';
 import { fifosNeedPolling, pollUntil, wouldBlock, writeSlices } from '../../../platform/fifo-polling.js';
 import type { MaybePromise } from '../../types.js';
 import { StreamWriter } from '../stream-writer.js';
@@ -135,7 +135,7 @@ export class FifoWriter {
     if (!this.#overflow) {
       const { Socket } = load('node:net');
       const socket = new Socket({ fd, readable: false, writable: true });
-      this.#overflow = { socket, writer: new StreamWriter(socket) };
+      this.#overflow = { socket, writer: new StreamWriter(socket.on('error', ignore)) };
     }
     return this.#overflow.writer.write(data);
   }

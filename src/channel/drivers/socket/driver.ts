@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { OTHER_RUNTIME } from '../../../platform/runtime.js';
 import { type Ending, type Outcome, salvageInputOf, trueEnding } from '../../../platform/socket-ending.js';
 import { ChannelError } from '../../errors.js';
 import type { WaitOptions } from '../../types.js';
@@ -22,7 +23,7 @@ export class SocketDriver extends StreamDriver implements ReaderHooks {
 
   /** `onGone` hears, perhaps twice, that the connection is over or its channel has closed. */
   constructor(socket: Socket, isTcp: boolean, onGone?: () => void) {
-    super({ read: socket, write: socket });
+    super({ read: socket, write: socket, isSocket: OTHER_RUNTIME === undefined });
     this.#socket = socket;
     this.#isTcp = isTcp;
     this.#onGone = onGone;
