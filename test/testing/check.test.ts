@@ -20,7 +20,10 @@ function flushesOnlyAtTheEnd() {
 
 function swallowsWhatFollows() {
   const inner = gzip({ members: 'one' });
-  return { ...inner, read: (data, layer) => inner.read(data, { endInput: () => layer.endInput() }) };
+  return {
+    ...inner,
+    read: (data, layer) => inner.read(data, { commit: layer.commit, endInput: () => layer.endInput() }),
+  };
 }
 
 function drainsAByteTooMany() {

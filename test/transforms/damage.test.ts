@@ -29,6 +29,11 @@ const japanese = writing('aｱ日本語表0');
 const twoMembers = (compress) => reading([join(compress('one '), compress('two')), 'one two']);
 const flushed = zlib.deflateRawSync(PROSE, { finishFlush: zlib.constants.Z_SYNC_FLUSH });
 
+function compressedMessages() {
+  const { compress, expand } = layers.perMessageDeflate();
+  return mapMessages(netstring(), { read: expand, write: compress });
+}
+
 /** The name of the export comes first. */
 const CASES = [
   ['base64', base64, writing('abcde', noise(250))],
@@ -113,6 +118,7 @@ const CASES = [
   ['contentLength', contentLength, writing(...buffers('"é"', '', '{}'))],
   ['contentLength, spaced', contentLength, reading(['\r\nContent-Length: 1\n\na\r\n\n', buffers('a')])],
   ['mapMessages', () => mapMessages(netstring(), { read: String }), writing('ab', 'c')],
+  ['perMessageDeflate', compressedMessages, writing(...buffers(PAYMENT, '', PAYMENT))],
   ['framing', () => framing({ read: tree }), reading(['lé\r\n2uxabat\x02é', ['lé', ['x', 'é']]])],
   [
     'serverSentEvents',
