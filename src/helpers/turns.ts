@@ -15,3 +15,8 @@ export const { setTimeout: setPollTimer, clearTimeout: clearPollTimer } = realGl
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
+
+/** A monotonic clock. The first use of `performance` would load eleven of Node's modules, which a short script feels. */
+export function nowMs(): number {
+  return process.uptime() * 1000;
+}

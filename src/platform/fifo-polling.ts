@@ -2,7 +2,7 @@
 // macOS kqueue does not report that the last writer has closed.
 import { hasCode } from '../helpers/errors.js';
 import { fs } from '../helpers/lazy.js';
-import { setPollTimer } from '../helpers/turns.js';
+import { nowMs, setPollTimer } from '../helpers/turns.js';
 import { OTHER_RUNTIME } from './runtime.js';
 
 const EAGER_MS = 2;
@@ -25,9 +25,9 @@ export function wouldBlock(error: unknown): boolean {
 
 /** Resolves once `isDone` says so. It asks eagerly at first, and then less and less often. */
 export async function pollUntil(isDone: () => boolean): Promise<void> {
-  const since = performance.now();
+  const since = nowMs();
   while (!isDone()) {
-    const waited = performance.now() - since;
+    const waited = nowMs() - since;
     await new Promise((resolve) => {
       if (waited < EAGER_MS) setImmediate(resolve);
       else setPollTimer(resolve, Math.min(waited / 4, MAX_PAUSE_MS));

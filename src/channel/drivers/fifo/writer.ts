@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { hasCode } from '../../../helpers/errors.js';
 import { fs, load } from '../../../helpers/lazy.js';
-import { clearPollTimer, setPollTimer } from '../../../helpers/turns.js';
+import { clearPollTimer, nowMs, setPollTimer } from '../../../helpers/turns.js';
 import { type Deferred, deferred, ignore } from '../../../helpers/waiting.js';
 import { fifosNeedPolling, pollUntil, wouldBlock, writeSlices } from '../../../platform/fifo-polling.js';
 import type { MaybePromise } from '../../types.js';
@@ -30,7 +30,7 @@ export class FifoWriter {
 
   /** Keeps trying, without keeping the process alive. A failure is left for the first write to meet. */
   openInBackground(): void {
-    this.#retry(performance.now() - EAGER_MS);
+    this.#retry(nowMs() - EAGER_MS);
   }
 
   write(data: Buffer): MaybePromise<void> {
@@ -64,7 +64,7 @@ export class FifoWriter {
   #whenOpen(step: () => MaybePromise<void>): MaybePromise<void> {
     if (this.#closed || this.#fd !== undefined || this.#tryOpen()) return step();
     this.#opened = deferred();
-    this.#retryLater(performance.now());
+    this.#retryLater(nowMs());
     return this.#opened.promise.then(step);
   }
 
@@ -96,7 +96,7 @@ export class FifoWriter {
   }
 
   #retryLater(since: number): void {
-    const waited = performance.now() - since;
+    const waited = nowMs() - since;
     clearPollTimer(this.#timer);
     if (waited < EAGER_MS) return void setImmediate(() => this.#retry(since));
     this.#timer = setPollTimer(() => this.#retry(since), Math.min(waited / 4, MAX_RETRY_MS));

@@ -1,6 +1,7 @@
 // Each read of a file is a trip to the thread pool, which costs as much as copying 100 KiB or so. Large
 // chunks save trips, but hold memory. So they grow only while the reader keeps coming back for more.
 import { Buffer } from 'node:buffer';
+import { nowMs } from '../../../helpers/turns.js';
 
 export const MIN_CHUNK: number = 64 * 1024;
 /** Larger ones are no faster, and this is the most that a kept slice of a chunk can pin. */
@@ -15,14 +16,14 @@ export class ChunkSize {
 
   /** The size of the chunk that the reader asks for now. */
   next(): number {
-    const keepsUp = performance.now() - this.#filledAt < KEEPING_UP_MS;
+    const keepsUp = nowMs() - this.#filledAt < KEEPING_UP_MS;
     this.#size = keepsUp ? grown(this.#size) : MIN_CHUNK;
     return this.#size;
   }
 
   /** Takes note of how many bytes came. */
   got(count: number): void {
-    this.#filledAt = count >= this.#size ? performance.now() : Number.NEGATIVE_INFINITY;
+    this.#filledAt = count >= this.#size ? nowMs() : Number.NEGATIVE_INFINITY;
   }
 
   /** The reader goes on elsewhere, and may want little there. */

@@ -2,6 +2,7 @@
 // thread pool and hearing back. So it is made on the spot, for as long as that proves quick.
 
 import { fs } from '../../../helpers/lazy.js';
+import { nowMs } from '../../../helpers/turns.js';
 import type { MaybePromise } from '../../types.js';
 
 /** Linux's numbers for ext4, XFS, Btrfs, ZFS, F2FS, tmpfs and overlayfs. A write elsewhere may wait for a server. */
@@ -26,14 +27,14 @@ export class DirectWrites {
   #resumeAt = 0;
 
   write(direct: () => void, pooled: () => Promise<void>): MaybePromise<void> {
-    const start = performance.now();
+    const start = nowMs();
     if (start < this.#resumeAt) return pooled();
     if (this.#spent > SLICE_MS) {
       this.#spent = 0;
       return new Promise((resolve) => setImmediate(resolve)).then(() => this.write(direct, pooled));
     }
     direct();
-    const took = performance.now() - start;
+    const took = nowMs() - start;
     this.#spent += took;
     if (took > SLOW_MS) this.#resumeAt = start + took + BACK_OFF_MS;
   }

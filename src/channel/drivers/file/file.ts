@@ -60,7 +60,9 @@ export async function openFile(
 
 async function driverOf(path: string, handle: FileHandle, access: Access): Promise<Driver> {
   const { readable, writable, appends, synchronous } = access;
-  const [stats, local] = await Promise.all([handle.stat(), writable && !synchronous && isOnLocalDisk(path)]);
+  // The system has just looked the file up, so this needs no trip to the thread pool.
+  const stats = fs().fstatSync(handle.fd);
+  const local = writable && !synchronous && (await isOnLocalDisk(path));
   if (readable && stats.isCharacterDevice() && load('node:tty').isatty(handle.fd)) {
     throw new ChannelError(
       'UNSUPPORTED',
