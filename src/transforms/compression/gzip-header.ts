@@ -44,65 +44,74 @@ export class HeaderParser {
   header: GzipHeader | undefined;
   readonly #parsing = this.#parse();
   #input = EMPTY;
-  #sum = 0;
+  #at = 0;
+  /** The CRC-32 of the header so far, if it will be checked. */
+  #sum: number | undefined;
 
   /** Throws `Damage`, with `taken` at the byte that shows it. */
   feed(data: Buffer): void {
     this.#input = data;
+    this.#at = 0;
     this.header = this.#parsing.next().value ?? undefined;
     this.#input = EMPTY;
   }
 
   *#parse(): Parsing<GzipHeader> {
     const header: GzipHeader = {};
-    yield* this.#bytes(GZIP_MAGIC.length);
+    yield* this.#number(GZIP_MAGIC.length);
     if ((yield* this.#number(1)) !== DEFLATE) this.#fail('unknown compression method');
     const flags = yield* this.#number(1);
     if (flags & HAS.unknown) this.#fail('unknown header flags set');
-    // After the time come the effort and the operating system.
-    const seconds = (yield* this.#bytes(6)).readUInt32LE();
-    if (flags & HAS.extra) yield* this.#bytes(yield* this.#number(2));
+    if (flags & HAS.sum) this.#sum = crc32(Buffer.of(...GZIP_MAGIC, DEFLATE, flags), 0);
+    // The two bytes after the time are the effort and the operating system.
+    const seconds = (yield* this.#number(6)) % 2 ** 32;
+    if (flags & HAS.extra) yield* this.#skip(yield* this.#number(2));
     if (flags & HAS.name) header.name = yield* this.#text();
     if (flags & HAS.comment) yield* this.#text();
-    const sum = this.#sum & 0xffff;
-    if (flags & HAS.sum && (yield* this.#number(2)) !== sum) this.#fail('header crc mismatch');
+    const sum = this.#sum;
+    if (sum !== undefined && (yield* this.#number(2)) !== (sum & 0xffff)) this.#fail('header crc mismatch');
     if (seconds > 0) header.mtime = new Date(seconds * 1000);
     return header;
   }
 
+  /** Little-endian. */
   *#number(size: number): Parsing<number> {
-    return (yield* this.#bytes(size)).readUIntLE(0, size);
+    let value = 0;
+    for (let index = 0; index < size; index++) {
+      if (this.#at === this.#input.length) yield;
+      value += (this.#input[this.#at] as number) * 256 ** index;
+      this.#advance(1);
+    }
+    return value;
   }
 
-  *#bytes(count: number): Parsing<Buffer> {
-    const bytes = Buffer.allocUnsafe(count);
-    for (let filled = 0; filled < count; ) {
-      if (this.#input.length === 0) yield;
-      filled += this.#take(count - filled).copy(bytes, filled);
+  *#skip(count: number): Parsing<void> {
+    for (const end = this.taken + count; this.taken < end; ) {
+      if (this.#at === this.#input.length) yield;
+      this.#advance(Math.min(end - this.taken, this.#input.length - this.#at));
     }
-    return bytes;
   }
 
   /** Up to a zero byte. */
   *#text(): Parsing<string> {
     let text = EMPTY;
     for (let end = -1; end < 0; ) {
-      if (this.#input.length === 0) yield;
-      end = this.#input.indexOf(0);
-      const piece = this.#take(end < 0 ? this.#input.length : end);
+      if (this.#at === this.#input.length) yield;
+      end = this.#input.indexOf(0, this.#at);
+      const piece = this.#input.subarray(this.#at, end < 0 ? undefined : end);
       if (text.length < MAX_NAME) text = Buffer.concat([text, piece.subarray(0, MAX_NAME - text.length)]);
+      this.#advance(piece.length);
     }
-    this.#take(1);
+    this.#advance(1);
     // The RFC says Latin-1, but the gzip program stores the name as the file system has it.
     return text.toString(isUtf8(text) ? 'utf8' : 'latin1');
   }
 
-  #take(most: number): Buffer {
-    const piece = this.#input.subarray(0, most);
-    this.#input = this.#input.subarray(most);
-    this.#sum = crc32(piece, this.#sum);
-    this.taken += piece.length;
-    return piece;
+  #advance(count: number): void {
+    if (this.#sum !== undefined)
+      this.#sum = crc32(this.#input.subarray(this.#at, this.#at + count), this.#sum);
+    this.#at += count;
+    this.taken += count;
   }
 
   #fail(problem: string): never {

@@ -31,7 +31,7 @@ export interface DeflateOptions extends CommonOptions {
   dictionary?: Uint8Array | undefined;
   /** Writes for a peer that keeps only the last 2 ** windowBits bytes: from 8 to 15, the default. */
   windowBits?: number | undefined;
-  /** The stream stops after a sync flush and has no end mark, as in IMAP's COMPRESS. */
+  /** The stream stops after a sync flush and has no final block, as in IMAP's COMPRESS. */
   endsAtFlush?: boolean | undefined;
 }
 

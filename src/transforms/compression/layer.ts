@@ -10,17 +10,19 @@ import { CompressWriter } from './write/writer.js';
 export function compression(format: Format, onPush?: () => void): Transform {
   const reader = new DecompressReader(format);
   const writer = new CompressWriter(format);
-  /** An empty file must still be valid, but a layer pushed only for reading must leave the output alone. */
-  let stream: 'always' | 'if written' | 'none' = 'none';
+  /** When a stream with no data is written. An empty file must still be valid, but a layer pushed only for reading must leave the output alone. */
+  let emptyStream: 'always' | 'if written' | 'never' = 'never';
 
-  function isDue(layer: Layer | undefined): boolean {
-    return writer.started || stream === 'always' || (stream === 'if written' && layer?.written === true);
+  function needsTrailer(layer: Layer | undefined): boolean {
+    return (
+      writer.started || emptyStream === 'always' || (emptyStream === 'if written' && layer?.written === true)
+    );
   }
 
   /** Two sides that pop at once would each wait for the other's trailer, so ours goes first. */
   async function sendTrailer(layer: Layer): Promise<void> {
-    if (!isDue(layer)) return;
-    stream = 'none';
+    if (!needsTrailer(layer)) return;
+    emptyStream = 'never';
     const output = writer.finish() ?? EMPTY;
     // A pop does not wait for room, and a failure below stays for the next call to report.
     for await (const piece of 'length' in output ? [output] : output) layer.send(piece).catch(ignore);
@@ -32,7 +34,7 @@ export function compression(format: Format, onPush?: () => void): Transform {
     ...exclusive(
       (mode) => {
         onPush?.();
-        stream = !mode.writable ? 'none' : mode.readable ? 'if written' : 'always';
+        emptyStream = !mode.writable ? 'never' : mode.readable ? 'if written' : 'always';
       },
       () => {
         reader.reset();
@@ -49,8 +51,8 @@ export function compression(format: Format, onPush?: () => void): Transform {
     write: (data): Output => writer.write(data),
     flush(reason, layer): Output {
       if (reason === 'flush' || reason === 'seek') return writer.flush();
-      const output = isDue(layer) ? writer.finish() : null;
-      if (reason === 'end') stream = 'none';
+      const output = needsTrailer(layer) ? writer.finish() : null;
+      if (reason === 'end') emptyStream = 'never';
       return output;
     },
   };

@@ -9,8 +9,8 @@ import type { Algorithm, ZlibStream } from './algorithms.js';
 /** Some runtimes expand all that is written, however little is read. */
 const SLICE_SIZE = 16 * 1024;
 const ONE_MORE_BYTE = Buffer.of(0);
-/** The most bytes, in and out, that replays of one stream may cost. Each costs at least a slice. */
-const REPLAY_BUDGET = 16 * MIB;
+/** The most bytes, in and out, that trials on copies of one stream may cost. Each costs at least a slice. */
+const MAX_TRIAL_BYTES = 16 * MIB;
 
 /** Through zlib's handle where that works, and otherwise through its streams. */
 export function decoderFor(algorithm: Algorithm): Decoder {
@@ -36,7 +36,7 @@ class StreamDecoder implements Decoder {
   #stream: ZlibStream;
   #made = 0;
   #history: Buffer[] = [];
-  #budget = REPLAY_BUDGET;
+  #budget = MAX_TRIAL_BYTES;
 
   constructor(algorithm: Algorithm) {
     this.#algorithm = algorithm;
@@ -47,7 +47,7 @@ class StreamDecoder implements Decoder {
     for (let at = 0; at < data.length && !this.ended; at += SLICE_SIZE) {
       yield* this.#write(data.subarray(at, at + SLICE_SIZE));
     }
-    if (!this.ended && !this.#algorithm.endIsKnown) this.ended = this.#endsInReplay(data);
+    if (!this.ended && !this.#algorithm.endIsKnown) this.ended = this.#endsInCopy(data);
   }
 
   *probeEnd(): Decoding<boolean> {
@@ -60,7 +60,7 @@ class StreamDecoder implements Decoder {
     this.taken = this.#made = 0;
     this.ended = false;
     this.#history = [];
-    this.#budget = REPLAY_BUDGET;
+    this.#budget = MAX_TRIAL_BYTES;
   }
 
   close(): void {
@@ -98,7 +98,7 @@ class StreamDecoder implements Decoder {
    * A peer may wait for an answer before it sends another byte, and a byte of our own would spoil a stream that goes on.
    * So that byte is tried on a copy, for as long as making one is cheap.
    */
-  #endsInReplay(data: Buffer): boolean {
+  #endsInCopy(data: Buffer): boolean {
     this.#budget -= SLICE_SIZE + this.taken + this.#made;
     if (this.#budget < 0) {
       this.#history = [];

@@ -6,10 +6,10 @@ import type { Encoder, Ending } from '../format.js';
 import type { Algorithm, ZlibStream } from './algorithms.js';
 
 /** Room for the output of a block, so that it takes one trip to the pool. A stream that starts small gets less. */
-const ROOM_FOR_BLOCKS = 96 * 1024;
-const ROOM_FOR_MESSAGES = 16 * 1024;
+const BULK_CHUNK_SIZE = 96 * 1024;
+const MESSAGE_CHUNK_SIZE = 16 * 1024;
 
-/** One compressor, run through its stream in the thread pool, or through its handle on this thread. */
+/** One encoder, run through its stream in the thread pool, or through its handle on this thread. */
 export class StreamEncoder implements Encoder {
   readonly synchronous: boolean;
   readonly #codes: Algorithm['codes'];
@@ -22,7 +22,7 @@ export class StreamEncoder implements Encoder {
   constructor(algorithm: Algorithm, bulk: boolean) {
     this.synchronous = handleWorks(algorithm);
     this.#codes = algorithm.codes;
-    this.#stream = algorithm.newEncoderStream(bulk ? ROOM_FOR_BLOCKS : ROOM_FOR_MESSAGES);
+    this.#stream = algorithm.newEncoderStream(bulk ? BULK_CHUNK_SIZE : MESSAGE_CHUNK_SIZE);
   }
 
   now(block: Buffer, ending: Ending): Buffer {

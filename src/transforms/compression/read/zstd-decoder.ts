@@ -5,7 +5,7 @@ import { startsWith } from '../../support/output.js';
 import { Damage, type Decoder, type Decoding } from '../format.js';
 
 const MAGIC = Buffer.of(0x28, 0xb5, 0x2f, 0xfd);
-/** After a first byte from 0x50 to 0x5f, this marks a frame that holds no payload. */
+/** After a first byte from 0x50 to 0x5f, this starts a frame that holds no payload. */
 const SKIPPABLE = Buffer.of(0x2a, 0x4d, 0x18);
 const RUN_OF_ONE_BYTE = 1;
 

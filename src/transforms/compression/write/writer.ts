@@ -1,4 +1,4 @@
-// Input is gathered into blocks of one size, so that the output depends neither on how it was cut nor on timing.
+// Input is collected into blocks of one size, so that the output depends neither on how it was cut nor on timing.
 // Full blocks go to the thread pool, where they hold up no timer and leave this thread to fetch the next.
 import { EMPTY } from '../../../helpers/bytes.js';
 import { ignore } from '../../../helpers/waiting.js';
@@ -6,13 +6,13 @@ import type { Encoder, Ending, Format } from '../format.js';
 
 /** Large enough that the trip to the pool costs next to nothing. */
 const BLOCK_SIZE = 256 * 1024;
-/** Between blocks each thread waits for this one, which itself has to wait for a core when they take them all. */
+/** Between blocks a thread waits for the main one, which may have no core free. Larger blocks make that rare. */
 const PARALLEL_BLOCK_SIZE = 1024 * 1024;
-const MIN_ROOM = 1024;
+const MIN_BUFFER_SIZE = 1024;
 
 type Encoded = Buffer | AsyncIterable<Buffer> | null;
 
-/** The way down: one compressed stream after another. */
+/** The writing half of a layer: one compressed stream after another. */
 export class CompressWriter {
   readonly #format: Format;
   readonly #blockSize: number;
@@ -38,7 +38,7 @@ export class CompressWriter {
     if (data.length > 0 || !this.started) this.#state = 'written';
     this.#unflushed += data.length;
     if (this.#filled + data.length >= this.#blockSize) return this.#writeBlocks(data);
-    this.#gather(data);
+    this.#append(data);
     return null;
   }
 
@@ -65,11 +65,11 @@ export class CompressWriter {
     this.#state = 'unused';
   }
 
-  #gather(data: Buffer): void {
+  #append(data: Buffer): void {
     const needed = this.#filled + data.length;
     if (needed > this.#block.length) {
       const block = Buffer.allocUnsafeSlow(
-        Math.min(this.#blockSize, Math.max(MIN_ROOM, 2 * this.#unflushed)),
+        Math.min(this.#blockSize, Math.max(MIN_BUFFER_SIZE, 2 * this.#unflushed)),
       );
       this.#block.copy(block, 0, 0, this.#filled);
       this.#block = block;
@@ -82,7 +82,7 @@ export class CompressWriter {
     for (let at = 0; at < data.length; ) {
       const piece = data.subarray(at, at + this.#blockSize - this.#filled);
       at += piece.length;
-      this.#gather(piece);
+      this.#append(piece);
       if (this.#filled < this.#blockSize) return;
       this.#sendToPool('more');
       // Each thread has its next block waiting.
@@ -114,7 +114,7 @@ export class CompressWriter {
   #sendToPool(ending: Ending): void {
     this.#encoder ??= this.#format.newEncoder(true);
     const encoded = this.#encoder.later(this.#block.subarray(0, this.#filled), ending);
-    // A failure is heard when its block's turn comes, unless the layer has gone by then.
+    // A failure is reported when its block is awaited. If the layer has gone by then, it must not be an unhandled rejection.
     encoded.catch(ignore);
     this.#pending.push(encoded);
     this.#block = EMPTY;
