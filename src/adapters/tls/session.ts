@@ -91,6 +91,8 @@ export class Session {
       at += record.length;
       // Unlike `push`, this always reaches the socket within the call.
       this.#transport.emit('data', record);
+      // Node 26 emits the error later, by when the end of input could have passed for the cause.
+      if (this.socket?.errored) this.#fail(this.socket.errored);
     }
     return data.subarray(at);
   }
