@@ -1,6 +1,6 @@
 // `npm run bench` runs every row, and `npm run bench -- lines tcp` those whose names contain these words.
 import { spawnSync } from 'node:child_process';
-import { cpSync, symlinkSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -113,6 +113,12 @@ const pathOf = (relative: string): string => fileURLToPath(new URL(relative, imp
 function programFor(copy: string, index: number): string {
   const folder = scratchFile(`copy-${index}`);
   cpSync(pathOf('..'), join(folder, 'build'), { recursive: true });
+  // Importing a name that an older copy lacks would fail every row in the file, and not only those that use it.
+  for (const name of readdirSync(join(folder, 'build/bench')).filter((name) => name.endsWith('.js'))) {
+    const path = join(folder, 'build/bench', name);
+    const named = /^import (\{[^}]*\}) from ('chanstack[^']*');/gm;
+    writeFileSync(path, readFileSync(path, 'utf8').replace(named, 'const $1 = await import($2);'));
+  }
   cpSync(join(copy, 'package.json'), join(folder, 'package.json'));
   symlinkSync(resolve(copy, 'dist'), join(folder, 'dist'));
   symlinkSync(pathOf('../../node_modules'), join(folder, 'node_modules'));
