@@ -93,6 +93,8 @@ const ROWS: Record<string, [title: string, run: () => Promise<void>]> = {
     'set x 1 in tclsh, over the socket',
     async () => (await import('./bridges.js')).tclsh('socket'),
   ],
+  'tclsh-pool': ['1,000 jobs through a pool of two tclsh', async () => (await import('./farm.js')).pool()],
+  'tclsh-durable': ['Calls in a durable session', async () => (await import('./farm.js')).durable()],
   comm: ['set x 1 in a tcllib comm server', async () => (await import('./bridges.js')).comm()],
   skill: ['Questions relayed to a stand-in for SKILL', async () => (await import('./bridges.js')).skill()],
   growth: ['Ten times the input, by framing', async () => (await import('./growth.js')).framings()],

@@ -15,6 +15,8 @@ namespace eval ::chanstack {
     variable index -1
     # The command for each class of message, by its encoded name.
     variable handlers {}
+    # Commands that run once the host is connected, and once it has said goodbye.
+    variable on_connect {} on_leave {}
 }
 
 # Base64
@@ -182,12 +184,15 @@ proc ::chanstack::field {message key} {
     from_utf8 [from_base64 [dict get $message $key]]
 }
 
-proc ::chanstack::greet {} {
+proc ::chanstack::hello_fields {} {
     variable features
     variable started
-    send [format_record [list patchlevel [info patchlevel] commands [uplevel #0 {info commands}] \
-        globals [info globals] nameofexecutable [info nameofexecutable] \
-        features $features started $started class TclHello]]
+    list patchlevel [info patchlevel] commands [uplevel #0 {info commands}] globals [info globals] \
+        nameofexecutable [info nameofexecutable] features $features started $started
+}
+
+proc ::chanstack::greet {} {
+    send [format_record [list {*}[hello_fields] class TclHello]]
 }
 
 # Runs a script, and gives what `catch` makes of it: the code, the result and the options.
@@ -218,12 +223,13 @@ proc ::chanstack::evaluate {message} {
 proc ::chanstack::failure {code options} {
     set fields [list err_code $code]
     if {[dict exists $options -errorcode]} {lappend fields error_code [dict get $options -errorcode]}
-    if {[dict exists $options -errorinfo]} {
-        set trace [dict get $options -errorinfo]
-        set own_frames {\n    \("uplevel" body line \d+\)\n    invoked from within\n"uplevel #0 \$script"$}
-        lappend fields error_info [regsub $own_frames $trace {}]
-    }
+    if {[dict exists $options -errorinfo]} {lappend fields error_info [stack_trace $options]}
     return $fields
+}
+
+proc ::chanstack::stack_trace {options} {
+    set own_frames {\n    \("uplevel" body line \d+\)\n    invoked from within\n"uplevel #0 \$script"$}
+    regsub $own_frames [dict get $options -errorinfo] {}
 }
 
 proc ::chanstack::answer {message} {
@@ -266,13 +272,14 @@ proc ::chanstack::prompt {} {
 
 proc ::chanstack::main {} {
     variable link
-    # While OpenSTA knows which file it is reading, it blames every warning on a line of this one.
-    if {[info exists ::sta::sdc_file] && [info exists ::sta::sdc_line]} {
-        set restore [list namespace eval ::sta [list variable sdc_file $::sta::sdc_file sdc_line $::sta::sdc_line]]
-        unset ::sta::sdc_file
-    }
-    if {[catch {connect; serve} message]} {stop $message}
-    if {[info exists restore]} {{*}$restore}
+    variable on_connect
+    variable on_leave
+    if {[catch {
+        connect
+        foreach command $on_connect {{*}$command}
+        serve
+    } message]} {stop $message}
+    foreach command $on_leave {{*}$command}
     if {![dict exists $message class]} {stop "the host has gone"}
     if {[dict get $message class] ne [encode PyExit]} {stop "the host sent a message of an unknown class"}
     if {![dict exists $message quit] || [dict get $message quit] ne [encode 0]} exit

@@ -1,19 +1,22 @@
 # Collects what one script prints, from inside the tool. It serves `capture` where markers.tcl cannot: under another
 # bridge script, or when the tool's output does not pass through the host. The host sends it in front of each use.
 
-namespace eval ::chanstack::capture {}
+namespace eval ::chanstack::capture {
+    # Each command that prints, and the procedure here that takes its place.
+    variable stand_ins {::puts puts_instead ::tcl::chan::puts puts_instead ::yosys yosys_instead}
+    # A preset replaces these two if its tool can collect its own reports.
+    proc begin_reports {} {}
+    proc end_reports {} {}
+}
 
 # `scratch` names a file, for a tool that can redirect its log to nothing else.
 proc ::chanstack::capture {script scratch} {
     variable capture::printed {}
-    variable capture::is_sta [llength [info commands ::sta::redirect_string_begin]]
+    variable capture::stand_ins
     variable capture::file $scratch
     variable capture::uses
     set replaced {}
-    foreach {command stand_in} {
-        ::puts puts_instead ::tcl::chan::puts puts_instead ::yosys yosys_instead
-        ::sta::redirect_file_begin to_file ::sta::redirect_file_append_begin to_file ::sta::redirect_file_end from_file
-    } {
+    foreach {command stand_in} $stand_ins {
         if {[info commands $command] eq {}} continue
         # A procedure stays in its own namespace, where it finds its variables.
         set original ${command}_uncaptured[incr uses]
@@ -21,13 +24,13 @@ proc ::chanstack::capture {script scratch} {
         proc $command args "uplevel 1 \[list ::chanstack::capture::route $stand_in $original {*}\$args\]"
         lappend replaced $command $original [info body $command]
     }
-    variable capture::active 1
-    if {$is_sta} ::sta::redirect_string_begin
+    variable capture::state collecting
+    capture::begin_reports
 
     set code [catch {uplevel 1 $script} result options]
 
-    if {$is_sta && $active} {append printed [::sta::redirect_string_end]}
-    set active 0
+    if {$state eq "collecting"} {append printed [capture::end_reports]}
+    set state over
     foreach {command original body} $replaced {
         # A stand-in that the script has renamed stays, and from now on only passes its arguments along.
         if {[catch {info body $command} found] || $found ne $body} continue
@@ -43,40 +46,20 @@ proc ::chanstack::capture {script scratch} {
 }
 
 proc ::chanstack::capture::route {stand_in original args} {
-    variable active
-    if {$active || $stand_in eq "from_file"} {set args [list $original {*}$args]; set original ::chanstack::capture::$stand_in}
-    uplevel 1 [list $original {*}$args]
-}
-
-# OpenSTA would rather redirect to a string than to a script's own file, so collecting pauses for that.
-proc ::chanstack::capture::to_file {args} {
-    variable printed
-    {*}$args
-    variable active 0
-    append printed [::sta::redirect_string_end]
-}
-
-proc ::chanstack::capture::from_file {args} {
-    variable printed
-    variable active
-    {*}$args
-    if {$active || ![info exists printed]} return
-    set active 1
-    ::sta::redirect_string_begin
+    variable state
+    if {$state eq "over"} {return [uplevel 1 [list $original {*}$args]]}
+    uplevel 1 [list ::chanstack::capture::$stand_in $original {*}$args]
 }
 
 proc ::chanstack::capture::puts_instead {puts args} {
     variable printed
-    variable is_sta
+    variable state
     set bare [expr {[llength $args] > 1 && [lindex $args 0] eq "-nonewline"}]
     set words [lrange $args $bare end]
-    if {[llength $words] != 1 && ([llength $words] != 2 || [lindex $words 0] ne "stdout")} {
-        return [uplevel 1 [list $puts {*}$args]]
-    }
-    if {$is_sta} {
-        append printed [::sta::redirect_string_end]
-        ::sta::redirect_string_begin
-    }
+    set to_stdout [expr {[llength $words] == 1 || [llength $words] == 2 && [lindex $words 0] eq "stdout"}]
+    if {!$to_stdout || $state eq "paused"} {return [uplevel 1 [list $puts {*}$args]]}
+    append printed [end_reports]
+    begin_reports
     append printed [lindex $words end] [expr {$bare ? "" : "\n"}]
     return
 }

@@ -78,22 +78,28 @@ proc ::chanstack::markers::restore {changes} {
     }
 }
 
-proc ::chanstack::answer_marked {message} {
-    upvar 0 ::chanstack::markers::open open
-    set number [field $message mark]
-    set streams [field $message streams]
-    markers::flush_tool
-    set changes [markers::configure]
-    set failed [catch {markers::print $streams b $number}]
-    if {[llength [lappend open $streams]] == 1} {markers::watch add}
+# Runs `body` between the markers that the message asks for. Gives whether both could be printed.
+proc ::chanstack::markers::around {message body} {
+    variable open
+    set number [::chanstack::field $message mark]
+    set streams [::chanstack::field $message streams]
+    flush_tool
+    set changes [configure]
+    set failed [catch {print $streams b $number}]
+    if {[llength [lappend open $streams]] == 1} {watch add}
 
-    set record [evaluate $message]
+    uplevel 1 $body
 
-    if {[llength $open] == 1} {markers::watch remove}
+    if {[llength $open] == 1} {watch remove}
     set open [lrange $open 0 end-1]
-    markers::restore $changes
-    incr failed [catch {markers::print $streams e $number}]
-    send [expr {$failed ? $record : "marked\n\n$record"}]
+    restore $changes
+    incr failed [catch {print $streams e $number}]
+    expr {!$failed}
+}
+
+proc ::chanstack::answer_marked {message} {
+    set marked [markers::around $message {set record [evaluate $message]}]
+    send [expr {$marked ? "marked\n\n$record" : $record}]
 }
 
 ::chanstack::handle PyMarkedCall answer_marked

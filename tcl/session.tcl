@@ -17,3 +17,6 @@ proc ::chanstack::on_attach {message} {
 
 ::chanstack::handle PyGone on_gone
 ::chanstack::handle PyAttach on_attach
+
+# A preset has this if its tool's `exit` may return.
+if {[info commands ::chanstack::ensure_exit] ne {}} {lappend ::chanstack::on_connect ensure_exit}

@@ -5,20 +5,12 @@ proc ::chanstack::connect {} {
     use_frames [open $folder/calls RDWR] [dict get $markers::channels stdout]
     interp alias {} ::chanstack::send {} ::chanstack::send_in_fragments
     catch start_liveness_pipe
-    catch assume_utf8
+    catch {trace add execution ::exit enter ::chanstack::announce_exit}
 }
 
-# ssh seldom brings a locale along, and Tcl then takes Latin-1, in which most characters become question markers.
-# The streams alone would not do: what is read from a script in one encoding must be printed in the same.
-proc ::chanstack::assume_utf8 {} {
-    foreach name {LC_ALL LC_CTYPE LANG} {
-        if {[info exists ::env($name)] && $::env($name) ne {}} return
-    }
-    set guessed [encoding system]
-    encoding system utf-8
-    foreach stream {stdout stderr} {
-        if {[chan configure $stream -encoding] eq $guessed} {chan configure $stream -encoding utf-8}
-    }
+# A shell reports `exit 139` and a segmentation fault with the same status, so the host needs this to tell them apart.
+proc ::chanstack::announce_exit {command operation} {
+    catch {markers::print stdout q [expr {[lindex $command 1] & 255}]}
 }
 
 # A wrapper that outlives the tool keeps stdout open. So a shell waits for the end of a pipe that only this process

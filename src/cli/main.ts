@@ -8,6 +8,7 @@ const subcommands = new Map<string, Loader>([
   ['pipe', () => import('./pipe/pipe.js')],
   ['spy', () => import('./spy/spy.js')],
   ['tcl', () => import('./tcl/command.js')],
+  ['sessions', () => import('./tcl/sessions.js')],
   ['comm', () => import('./comm.js')],
   ['skill', () => import('./skill/command.js')],
   ['zeus', () => import('./zeus.js')],

@@ -1,7 +1,9 @@
 import { spawnSync } from 'node:child_process';
-import { join } from 'node:path';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
-import { fileWith } from '../protocols/kv/support.js';
+import { fileWith, sessionPath } from '../protocols/kv/support.js';
 import { root, scratchFolder } from '../support/files.js';
 import { testWith } from '../support/peers.js';
 import { shell } from './support.js';
@@ -104,3 +106,78 @@ print(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))`;
     expect(spawnSync('python3', args, { encoding: 'utf8', timeout: 25_000 }).stdout).toBe('42\n');
   },
 );
+
+const MAIN = `if {[file tail $argv0] eq "main.tcl" && $argv0 eq [info script]} {
+  puts "$argc [lindex $argv 1] 5 µm 回路"
+  while {[gets stdin line] >= 0} {puts <$line>}
+}
+`;
+
+test('a file gets its name, arguments, stdin and encoding as under tclsh, in a session too', () => {
+  const cwd = dirname(fileWith('main.tcl', MAIN));
+  const options = {
+    cwd,
+    input: 'µ\r\nb',
+    env: { LANG: undefined, LC_ALL: undefined, SESSION: sessionPath() },
+  };
+  const expected = shell("tclsh main.tcl a 'b c'", options);
+  expect(expected.stdout).toBe('2 b c 5 µm 回路\n<µ>\n<b>\n');
+  for (const flags of ['', '--session "$SESSION"', '--session "$SESSION"'])
+    expect(shell(`chanstack tcl ${flags} --file main.tcl a 'b c'`, options)).toEqual(expected);
+  expect(shell('chanstack tcl --session "$SESSION" "exec cat; gets stdin line"', options).stdout).toBe(
+    '-1\n',
+  );
+});
+
+testWith('sta')('--strict fails on an error that OpenSTA only prints, even before an exit', () => {
+  const cwd = dirname(fileWith('bad.tcl', 'no_such_command\n'));
+  writeFileSync(join(cwd, 'main.tcl'), 'source bad.tcl\nexit\n');
+  const script = `sta() { chanstack tcl --tool opensta "$@" > /dev/null 2>&1; echo $?; }
+    sta --file main.tcl; sta --strict --file main.tcl; echo source bad.tcl | sta --strict; sta --strict list`;
+  expect(shell(script, { cwd }).stdout).toBe('0\n1\n1\n0\n');
+});
+
+test('--timeout ends a tool, and --log keeps what it printed', () => {
+  const LOG = join(scratchFolder(), 'log');
+  expect(shell('chanstack tcl --timeout 0.3 "after 60000"')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('ran out of time'),
+  });
+  expect(shell('chanstack tcl --log "$LOG" "puts a"', { env: { LOG } }).stdout).toBe('a\n');
+  expect(readFileSync(LOG, 'utf8')).toBe('a\n');
+});
+
+testWith('tcl-thread')(
+  'in a session: a job, a timeout that keeps the tool, and a --tool that does not fit',
+  () => {
+    const script = `tcl() { chanstack tcl --session "$SESSION" "$@" 2>&1; }
+    id=$(tcl --submit 'puts printed; set a 1'); tcl --result $id
+    tcl --timeout 0.5 'while 1 {}'; tcl --tool opensta 'incr a'`;
+    const SESSION = sessionPath();
+    expect(shell(script, { env: { SESSION } }).stdout.split('\n')).toEqual([
+      ...['printed', '1', 'chanstack: no answer within 0.5 s'],
+      ...[`chanstack: the session ${SESSION} runs tclsh, so --tool opensta is ignored`, '2', ''],
+    ]);
+  },
+);
+
+test('a session that had ended is not replaced in silence', () => {
+  const SESSION = sessionPath();
+  const stale = {
+    format: 'chanstack-session',
+    version: 1,
+    host: hostname(),
+    socket: '/no/socket',
+    secret: 'x',
+  };
+  writeFileSync(SESSION, JSON.stringify(stale));
+  expect(shell('chanstack tcl --session "$SESSION" exit', { env: { SESSION } }).stderr).toBe(
+    `chanstack: the session ${SESSION} had ended; started a new tclsh in it\n`,
+  );
+});
+
+test('flags that do not go together are refused', () => {
+  const wrong = ['--durable list', '--submit list', '--session s --result 1 list', 'puts a'];
+  const { stderr } = shell(wrong.map((words) => `chanstack tcl ${words}`).join('\n'));
+  expect(stderr).toMatch(/needs --session and --ssh\n.*need --session\n.*not both\n.*in quotes\n$/);
+});

@@ -1,37 +1,40 @@
 import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { createChannel, openFile, openStdio } from '../../channel/index.js';
-import { hasCode } from '../../helpers/errors.js';
-import { ignore, within } from '../../helpers/waiting.js';
-import { attachTool, startTool, type TclTool, type Tool, ToolExitError } from '../../protocols/kv/index.js';
-import { TCL_SOURCES } from '../../protocols/kv/launch/tcl-sources.js';
-import { PRESET_NAMES } from '../../protocols/kv/presets.js';
+import { createChannel, openStdio } from '../../channel/index.js';
+import { abortable, ignore, within } from '../../helpers/waiting.js';
+import { attachTool, type TclTool, ToolExitError } from '../../protocols/kv/index.js';
 import { TclError } from '../../protocols/tcl/index.js';
 import { printResult } from '../shared/display.js';
 import { log, withExamples } from '../shared/program.js';
+import { millisecondsOf, withTimeout } from '../shared/timeout.js';
 import { dieOfInterrupt, prompt, runLines } from '../tcl-prompt.js';
+import { introduceFile, readScript, sourceCommand, traceOf, withOurStdin } from './file.js';
+import { openTool } from './open.js';
 import { linesOfScript } from './script.js';
 
 interface Flags {
-  tool: string;
+  tool?: string;
   file?: string;
   encoding?: string;
   ssh?: string[];
   session?: string;
+  durable?: boolean;
+  submit?: boolean;
+  result?: string;
+  strict?: boolean;
+  timeout?: string;
+  log?: string;
 }
 
-const RETRY_MS = 20;
-const INTERRUPT_MS = 2000;
-const OUR_FRAME = /^(.*)\("uplevel" body line (\d+)\)\n {4}invoked from within\n"::uplevel /s;
+const INTERRUPT_TIMEOUT_MS = 2000;
 
 export function register(program: Command): void {
   const command = program
     .command('tcl')
     .description("print a script's result in a Tcl tool, or give a prompt")
     .argument('[script]', 'Tcl code; without it, commands are read from stdin')
-    .option('--tool <name>', 'tclsh, yosys, opensta, openroad, vivado, magic or netgen', 'tclsh')
+    .argument('[arguments...]', 'with --file, every word is an argument of that script')
+    .option('--tool <name>', 'tclsh (the default), yosys, opensta, openroad, vivado, magic or netgen')
     .option('--file <path>', 'run the script in this file, which is read on this host')
     .option('--encoding <label>', 'the encoding of the file or of stdin, if it is not UTF-8')
     .option(
@@ -40,12 +43,19 @@ export function register(program: Command): void {
       addWords,
     )
     .option('--session <file>', 'keep the tool running, and find it again through this file')
+    .option('--durable', 'with --session and --ssh: let the tool outlive the link')
+    .option('--submit', "start the script as a job in the session, and print the job's id")
+    .option('--result <id>', 'wait for that job, and print its output and its result')
+    .option('--strict', 'fail if the tool prints an error, even if the script succeeds')
+    .option('--timeout <seconds>', 'end the tool after this long; in a session, stop only this command')
+    .option('--log <path>', "append all of the tool's output to this file")
     .action(run);
   withExamples(
     command,
     "chanstack tcl 'expr {6 * 7}'",
     'chanstack tcl --tool yosys --ssh build-host --file synth.tcl',
     "chanstack tcl --tool opensta --session cpu.session 'report_checks'",
+    'chanstack tcl --session cpu.session --submit --file route.tcl',
   );
 }
 
@@ -55,32 +65,104 @@ function addWords(text: string, earlier: string[] = []): string[] {
   return [...earlier, ...words.map((word) => word.replace(/"([^"]*)"|'([^']*)'/g, '$1$2'))];
 }
 
-async function run(argument: string | undefined, flags: Flags): Promise<void> {
-  const { file, session } = flags;
-  if (file !== undefined && argument !== undefined) throw new Error('give a script or --file, not both');
-  const script = file === undefined ? argument : await readScript(file, flags.encoding);
-  const tool = await (session === undefined ? start(flags) : findOrStart(session, flags));
+async function run(first: string | undefined, rest: string[], flags: Flags): Promise<void> {
+  const words = first === undefined ? [] : [first, ...rest];
+  checkFlags(words, flags);
+  try {
+    // Without a session, the deadline is the tool's own.
+    await withTimeout(flags.session === undefined ? undefined : flags.timeout, (signal) =>
+      flags.result === undefined ? runInTool(words, flags, signal) : printJob(flags.result, flags, signal),
+    );
+  } catch (error) {
+    const trace = flags.file === undefined ? undefined : traceOf(error, flags.file);
+    if (trace !== undefined) {
+      log(`chanstack: ${trace}`);
+      process.exitCode = 1;
+    } else if (error instanceof ToolExitError && error.reason === 'exit' && error.status !== null) {
+      // `exit` is the usual way to leave.
+      if (error.status !== 0) log(`chanstack: ${error.message}`);
+      process.exitCode = error.status;
+    } else throw error;
+  }
+}
+
+function checkFlags(words: string[], { file, session, ssh, durable, submit, result, strict }: Flags): void {
+  const hasScript = file !== undefined || words.length > 0;
+  if (file === undefined && words.length > 1)
+    throw new Error('too many arguments: a script is one argument, so put it in quotes');
+  if (durable && !(session && ssh)) throw new Error('--durable needs --session and --ssh');
+  if ((submit || result !== undefined) && !session) throw new Error('--submit and --result need --session');
+  if (submit && !hasScript) throw new Error('--submit needs a script or --file');
+  if (submit && strict) throw new Error("give --strict with --result, which gets the job's output");
+  if (result !== undefined && hasScript) throw new Error('give a script or --result, not both');
+}
+
+async function printJob(id: string, flags: Flags, signal: AbortSignal | undefined): Promise<void> {
+  // Never a new tool: it would not have the job.
+  await using tool = await attachTool(flags.session as string, { signal, logFile: flags.log });
+  const { value, output } = await tool.result(id, { signal, strict: flags.strict }).catch((error) => {
+    process.stdout.write(error.output ?? '');
+    throw error;
+  });
+  process.stdout.write(output);
+  printResult(value);
+}
+
+async function runInTool(words: string[], flags: Flags, signal: AbortSignal | undefined): Promise<void> {
+  const { file, session, ssh, durable } = flags;
+  const script = file === undefined ? words[0] : await readScript(file, flags.encoding);
+  const inheritsStdin = script !== undefined && session === undefined && ssh === undefined;
+  await using tool = await openTool(flags.tool, {
+    ssh,
+    session,
+    durable,
+    signal,
+    logFile: flags.log,
+    // Stdout is for the job's id alone.
+    output: flags.submit ? 'ignore' : 'inherit',
+    stdin: inheritsStdin && file !== undefined ? 'inherit' : undefined,
+    timeoutMs: (session === undefined && millisecondsOf(flags.timeout)) || undefined,
+  });
   const prompts = script === undefined && process.stdin.isTTY;
   // The script would run on in the session, and keep every later client waiting.
-  if (session !== undefined && !prompts) {
-    process.once(
-      'SIGINT',
-      () => void within(INTERRUPT_MS, tool.interrupt().catch(ignore)).then(dieOfInterrupt),
-    );
+  let stopsScript = false;
+  const interrupt = async (): Promise<void> => {
+    if (stopsScript) await within(INTERRUPT_TIMEOUT_MS, tool.interrupt().catch(ignore));
+  };
+  if (session !== undefined && !prompts) process.once('SIGINT', () => void interrupt().then(dieOfInterrupt));
+
+  async function work(): Promise<void> {
+    // This also waits for a job, which Ctrl-C or a timeout must not stop in the script's place.
+    await tool.eval('if {[info commands ::chanstack::ensure_exit] ne {}} ::chanstack::ensure_exit', {
+      signal,
+    });
+    stopsScript = true;
+    const evaluator = flags.strict ? strictly(tool) : tool;
+    if (script === undefined) return prompts ? prompt(evaluator) : runPiped(evaluator, flags.encoding);
+    if (file !== undefined) await introduceFile(tool, file, words, session !== undefined);
+    const command = file === undefined ? script : sourceCommand(script);
+    if (flags.submit) return void process.stdout.write(`${await tool.submit(command)}\n`);
+    const runCommand = (): Promise<void> => runArgument(evaluator, command);
+    // A program that the script starts would find its stdin closed, so this is done only where it is of use.
+    const borrowsStdin = file !== undefined && !inheritsStdin && /\bstdin\b/.test(script);
+    return borrowsStdin ? withOurStdin(tool, runCommand) : runCommand();
   }
-  try {
-    if (session === undefined) await tool.eval(TCL_SOURCES.exit);
-    if (file !== undefined && !flags.ssh) await tool.call('info', 'script', resolve(file));
-    if (script === undefined) await (prompts ? prompt(tool) : runPiped(tool, flags.encoding));
-    else await (file === undefined ? runArgument(tool, script) : runFile(tool, script, file));
-  } catch (error) {
-    // `exit` is the usual way to leave.
-    if (!(error instanceof ToolExitError && error.status !== null)) throw error;
-    if (error.status !== 0) log(`chanstack: ${error.message}`);
-    process.exitCode = error.status;
-  } finally {
-    await tool[Symbol.asyncDispose]();
-  }
+
+  await abortable(work(), signal).catch(async (error: unknown) => {
+    if (signal?.aborted) await interrupt();
+    throw error;
+  });
+}
+
+/** The same tool, except that its `eval` rejects if the tool prints an error. */
+function strictly(tool: TclTool): TclTool {
+  const strictEval: TclTool['eval'] = async (script) => (await tool.run(script, { strict: true })).value;
+  return new Proxy(tool, {
+    get(_, key): unknown {
+      const member = key === 'eval' ? strictEval : Reflect.get(tool, key);
+      return typeof member === 'function' ? member.bind(tool) : member;
+    },
+  });
 }
 
 async function runArgument(tool: TclTool, script: string): Promise<void> {
@@ -92,27 +174,6 @@ async function runArgument(tool: TclTool, script: string): Promise<void> {
   }
 }
 
-/** The message alone would not say which of the file's commands failed, so this shows Tcl's trace. */
-async function runFile(tool: TclTool, script: string, path: string): Promise<void> {
-  try {
-    // The bridge leaves its own frame out of a trace, and the line number with it.
-    printResult(await tool.call('::uplevel', '#0', script));
-  } catch (error) {
-    if (!(error instanceof TclError)) throw error;
-    const [, trace, line] = OUR_FRAME.exec(error.errorInfo) ?? [];
-    if (!trace?.startsWith(error.message)) throw error;
-    log(`chanstack: ${trace}(file "${path}" line ${line})`);
-    process.exitCode = 1;
-  }
-}
-
-async function readScript(path: string, label: string | undefined): Promise<string> {
-  await using file = await openFile(path);
-  let script = '';
-  for await (const line of linesOfScript(file, path, label)) script += `${line}\n`;
-  return script;
-}
-
 async function runPiped(tool: TclTool, label: string | undefined): Promise<void> {
   const stdio = openStdio();
   // Only its input is used, so that no layer has anything to write.
@@ -121,34 +182,5 @@ async function runPiped(tool: TclTool, label: string | undefined): Promise<void>
     await runLines(tool, linesOfScript(input, 'stdin', label));
   } finally {
     await stdio.close();
-  }
-}
-
-async function start({ tool, ssh, session }: Flags): Promise<TclTool> {
-  if (!PRESET_NAMES.includes(tool))
-    throw new Error(`a tool is one of ${PRESET_NAMES.join(', ')}, not "${tool}"`);
-  return startTool(tool as Tool, { ssh, session }).catch((error: NodeJS.ErrnoException) => {
-    const isMissing = error.code === 'ENOENT' && error.message.startsWith('spawn');
-    throw isMissing ? new Error(`${error.path} is not installed, or not on the PATH`) : error;
-  });
-}
-
-/** Of several first uses at once, one starts the tool, and the others come round again and find it. */
-async function findOrStart(session: string, flags: Flags): Promise<TclTool> {
-  for (;;) {
-    try {
-      return await attachTool(session);
-    } catch (error) {
-      if (!hasCode(error, 'ENOENT') && !(error instanceof ToolExitError)) throw error;
-    }
-    try {
-      const tool = await start(flags);
-      // A misspelt name would otherwise leave a second tool running, and nobody would know.
-      if (process.stderr.isTTY) log(`chanstack: started ${flags.tool} in the new session ${session}`);
-      return tool;
-    } catch (error) {
-      if (!hasCode(error, 'EEXIST')) throw error;
-    }
-    await setTimeout(RETRY_MS);
   }
 }

@@ -58,6 +58,8 @@ export interface CallsOptions {
   needsAcks: boolean;
   /** How many calls the tool had begun before its hello. */
   begun: number;
+  /** Whether a job was running when this client came. Then the hello is still to come. */
+  behindJob: boolean;
   /** What must be over before a caller hears of its result. A call `wasAlone` if none ran when it was sent. */
   catchUp(wasAlone: boolean): Promise<void> | undefined;
   /** Answers one of Tcl's requests. */
@@ -73,13 +75,18 @@ export class CallQueue implements Listener {
   readonly #frames = [this.#base];
   /** A call has been answered, or all have failed. */
   readonly #progress = new Condition();
+  #begun: number;
   #answered = 0;
+  /** A job is answered before it runs, so only the next answer shows that it has ended. */
+  jobMayRun: boolean;
   /** The last call that was sent while no other ran. */
   #sentAlone: Call | undefined;
   #ackTrigger: 'needless' | 'due' | 'cancelled' = 'needless';
 
   constructor(options: CallsOptions) {
     this.#options = options;
+    this.#begun = options.begun;
+    this.jobMayRun = options.behindJob;
   }
 
   /** Whether the caller is an exposed function for which the tool waits. */
@@ -116,7 +123,7 @@ export class CallQueue implements Listener {
     const stillRuns = (): boolean => this.#running().some((call) => calls.includes(call));
     // The script may not have begun yet, or may catch the error. Doubling keeps the retries from filling a pipe.
     for (let delay = FIRST_RETRY_MS; stillRuns(); delay *= 2) {
-      const begun = this.#options.begun + this.#answered + this.#running().length;
+      const begun = this.#begun + this.#answered + this.#running().length;
       await this.#options.connection.interrupt(interruptRecord(begun)).catch((error) => {
         if (!stillRuns()) return;
         for (const call of calls) if (call.state === 'interrupted') call.state = 'awaited';
@@ -130,10 +137,24 @@ export class CallQueue implements Listener {
     }
   }
 
-  /** Whether the tool is busy with a call that was aborted, and with no other. */
-  get runsForNobody(): boolean {
-    const { sent, sentSize, waiting } = this.#base;
-    return sent.first?.state === 'abandoned' && sent.first.size === sentSize && !waiting.first;
+  /** Whether every call has been answered. */
+  get isEmpty(): boolean {
+    return !this.#base.sent.first && !this.#base.waiting.first;
+  }
+
+  /** Resolves when the calls made so far have settled, be it by an abort. */
+  async settled(): Promise<void> {
+    await Promise.allSettled([...this.#base.sent, ...this.#base.waiting].map((call) => call.result));
+  }
+
+  get runsAbortedCall(): boolean {
+    return this.#base.sent.first?.state === 'abandoned';
+  }
+
+  /** Whether the tool is busy with a job or an aborted call, and no other call waits for it. */
+  get isBusyForNobody(): boolean {
+    const calls = [...this.#base.sent, ...this.#base.waiting];
+    return (this.jobMayRun || calls.length > 0) && calls.every((call) => call.state === 'abandoned');
   }
 
   /** Rejects every call, and says whether anybody was waiting to hear it. */
@@ -156,10 +177,15 @@ export class CallQueue implements Listener {
   onRecord(record: KvRecord): void {
     const request = readRequest(record);
     if (request) return void this.#serve(request);
+    if (record.class === 'TclHello' && this.jobMayRun) {
+      this.#begun = Number(record.started);
+      return;
+    }
     const call = this.#answeredCall();
     const { results } = this.#options;
     const outcome = readResult(record);
     const error = call.state === 'interrupted' ? interruption(outcome.errorInfo) : errorOf(outcome);
+    if (this.#top === this.#base) this.jobMayRun = record.job !== undefined;
     if (record.marked !== undefined) call.options.onMarked?.();
     if (error) this.#log('error', error.message);
     else this.#log('result', outcome.result);
@@ -257,14 +283,14 @@ export class CallQueue implements Listener {
   }
 
   #sendCall(call: Call, frame: CallFrame): void {
-    const { preamble = '', markers } = call.options;
+    const { preamble = '' } = call.options;
     call.releases = frame.unsentReleases + call.releases;
     frame.unsentReleases = '';
     const runsAtOnce = !frame.sent.first;
     if (runsAtOnce) this.#sentAlone = call;
     frame.sent.push(call);
     frame.sentSize += call.size;
-    this.#write(callRecord(call.releases + preamble + call.script, frame !== this.#base, markers));
+    this.#write(callRecord(call.releases + preamble + call.script, frame !== this.#base, call.options));
     if (runsAtOnce) this.#log('command', call.script);
   }
 

@@ -1,15 +1,13 @@
-import { abortable, deferred } from '../../helpers/waiting.js';
+import { abortable, deferred, onAbort } from '../../helpers/waiting.js';
 import { type AsyncContext, currentContext } from './async-context.js';
-import type { KvRecord } from './record.js';
+import type { CallKind } from './messages.js';
 import type { TclResult } from './result.js';
 
-export interface CallOptions {
+export interface CallOptions extends CallKind {
   signal?: AbortSignal | undefined;
   /** Tcl code that runs first and is not logged. */
   preamble?: string;
-  /** Has the bridge mark this call's output. */
-  markers?: KvRecord;
-  /** Hears that the bridge has printed those markers. */
+  /** Hears that the bridge has printed the markers. */
   onMarked?(): void;
 }
 
@@ -23,16 +21,13 @@ export class Call {
   /** A call is `abandoned` once nobody waits for it. One that is `interrupted` rejects, however it ends. */
   state: 'awaited' | 'interrupted' | 'abandoned' = 'awaited';
   readonly #outcome = deferred<TclResult>();
-  #abandon: (() => void) | undefined;
+  #stopListening: (() => void) | undefined;
 
   constructor(script: string, releases: string, options: CallOptions) {
     this.script = script;
     this.releases = releases;
     this.options = options;
-    const { signal } = options;
-    if (!signal) return;
-    this.#abandon = (): void => this.reject(signal.reason);
-    signal.addEventListener('abort', this.#abandon);
+    if (options.signal) this.#stopListening = onAbort(options.signal, (reason) => this.reject(reason));
   }
 
   get result(): Promise<TclResult> {
@@ -53,7 +48,7 @@ export class Call {
   }
 
   #settle(tell: () => void, after: Promise<void> | undefined): void {
-    if (this.#abandon) this.options.signal?.removeEventListener('abort', this.#abandon);
+    this.#stopListening?.();
     this.state = 'abandoned';
     if (after) abortable(after, this.options.signal).then(tell, this.#outcome.reject);
     else tell();

@@ -1,4 +1,4 @@
-import { type Channel, ChannelError, type Messages } from '../../channel/index.js';
+import { ChannelError, type Messages } from '../../channel/index.js';
 import type { KvRecord } from './record.js';
 import type { Transport } from './transports/transport.js';
 
@@ -10,24 +10,18 @@ export interface Listener {
 
 /** Records to and from a tool. One that cannot be read costs only its own call, not the tool's whole state. */
 export class Connection {
-  readonly #channel: Channel;
+  readonly #records: Messages<KvRecord>;
   readonly #transport: Transport;
   readonly #maxSize: number;
-  #records: Messages<KvRecord>;
-  /** The writes that wait while the framing is popped to skip a record. */
-  #held: (() => void)[] | undefined;
 
-  constructor(channel: Channel, records: Messages<KvRecord>, transport: Transport, maxSize: number) {
-    this.#maxSize = maxSize;
-    this.#channel = channel;
+  constructor(records: Messages<KvRecord>, transport: Transport, maxSize: number) {
     this.#records = records;
     this.#transport = transport;
+    this.#maxSize = maxSize;
   }
 
   write(record: KvRecord): Promise<void> {
-    const held = this.#held;
-    if (!held) return this.#records.write(record);
-    return new Promise((resolve) => held.push(() => resolve(this.#records.write(record))));
+    return this.#records.write(record);
   }
 
   /** Reaches the bridge's second thread while a script runs. */
@@ -42,22 +36,11 @@ export class Connection {
         return await this.#records.forEach(listener.onRecord.bind(listener));
       } catch (error) {
         if (!isRecordFault(error)) throw error;
-        await this.#skipRecord();
+        await this.#records.skip();
+        // The end of the skipped record would otherwise pass for the end of input.
+        if (this.#transport.framing.endsRecord) await this.#records.receive();
         listener.onUnreadable(error.code === 'TOO_LARGE' ? this.#explainSize(error) : error);
       }
-    }
-  }
-
-  async #skipRecord(): Promise<void> {
-    const held: (() => void)[] = [];
-    this.#held = held;
-    try {
-      await this.#channel.pop();
-      await this.#transport.skipRecord(this.#channel);
-      this.#records = await this.#channel.push(this.#transport.framing);
-    } finally {
-      this.#held = undefined;
-      for (const write of held) write();
     }
   }
 

@@ -8,7 +8,7 @@ import { formatRecord, type KvRecord, parseRecord } from './record.js';
  *     quit ⏎ MQ== ⏎ class ⏎ UHlFeGl0     { quit: '1', class: 'PyExit' }
  */
 export function kvFraming(options: FramingOptions = {}): Framing<Record<string, string>> {
-  warnOfUnknown('kvFraming', options, ['maxSize']);
+  warnOfUnknown('kvFraming', options, ['maxSize'] satisfies (keyof FramingOptions)[]);
   const maxSize = checkMaxSize(options.maxSize);
   return {
     kind: 'framing',

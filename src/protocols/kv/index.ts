@@ -1,9 +1,11 @@
-export { ToolExitError } from './errors.js';
+export { type ExitReason, ToolExitError } from './errors.js';
 export { kvFraming } from './framing.js';
 export type { Hello } from './messages.js';
 export type { LogEntry, ToolOptions, ToolOutput } from './options.js';
+export { type PoolOptions, startPool, type ToolPool, type UseOptions } from './pool.js';
 export type { Preset, Tool } from './presets.js';
 export type { Methods, ObjectPosition, TclResult } from './result.js';
+export { listSessions, type SessionInfo } from './sessions/list.js';
 export { attachTool, startTool } from './start.js';
-export type { TclTool } from './tcl-tool.js';
+export type { RunOptions, TclTool } from './tcl-tool.js';
 export { tclTransform } from './transform.js';

@@ -20,16 +20,23 @@ export interface Hello {
   readonly features: readonly string[];
 }
 
+export interface CallKind {
+  /** Has the bridge mark this call's output. */
+  markers?: KvRecord;
+  /** Has the bridge answer first, and run the script afterwards. */
+  isJob?: boolean;
+}
+
 // The class goes last, so that the tool never runs a command that was cut short.
 
 /** `markers` has the bridge mark this call's output: with which number, and on which streams. */
-export function callRecord(command: string, nested: boolean, markers: KvRecord | undefined): KvRecord {
+export function callRecord(command: string, nested: boolean, { markers, isJob }: CallKind): KvRecord {
   if (!nested && !markers) return { command, class: 'PyProcedureCall' };
   return {
     command,
     ...markers,
     ...(nested && { nested: '1' }),
-    class: markers ? 'PyMarkedCall' : 'PyProcedureCall',
+    class: isJob ? 'PyJob' : markers ? 'PyMarkedCall' : 'PyProcedureCall',
   };
 }
 
@@ -49,7 +56,7 @@ export function errorReply(error: unknown): KvRecord {
 }
 
 /** Cancels the running script, if it is among the first `count` that the tool has begun. */
-export function interruptRecord(count: number): KvRecord {
+export function interruptRecord(count: number = Number.MAX_SAFE_INTEGER): KvRecord {
   return { interrupt_up_to: String(count), class: 'PyInterrupt' };
 }
 
@@ -64,8 +71,9 @@ export function exitRecord(then: 'quit' | 'carry on' | 'prompt'): KvRecord {
   return { quit: then === 'quit' ? '1' : '0', ...(then === 'prompt' && { prompt: '1' }), class: 'PyExit' };
 }
 
+/** A job's receipt holds a hello too. */
 export function readHello(record: KvRecord): Hello {
-  checkClass(record, 'TclHello');
+  if (record.job === undefined) checkClass(record, 'TclHello');
   return {
     patchlevel: field(record, 'patchlevel'),
     commands: parseList(field(record, 'commands')),

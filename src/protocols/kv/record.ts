@@ -49,6 +49,11 @@ export function parseRecord(bytes: Buffer): KvRecord {
   return record;
 }
 
+/** A record as one line, which a shell can pass on: commas for its line ends, and a full stop to show that it is whole. */
+export function formatLine(record: KvRecord): string {
+  return `${formatRecord(record, Infinity).replaceAll('\n', ',')}.\n`;
+}
+
 function lineEnd(text: string, from: number): number {
   const index = text.indexOf('\n', from);
   return index < 0 ? text.length : index;

@@ -5,18 +5,21 @@ import { warnOfUnknown } from '../../helpers/options.js';
 import { ignore, within } from '../../helpers/waiting.js';
 import { formatWord, type TclArgument } from '../tcl/format.js';
 import { withCaller } from '../tcl/outcome.js';
+import type { TclValue } from '../tcl/value.js';
 import type { CallOptions } from './call.js';
 import { CallQueue } from './call-queue.js';
 import type { Connection } from './connection.js';
 import type { ToolExitError } from './errors.js';
 import { Exposed, type ExposedFunction } from './exposed/exposed.js';
-import type { Launch } from './launch/launch.js';
+import { Jobs } from './jobs.js';
+import type { Launch, Session } from './launch/launch.js';
+import type { Ending } from './launch/process.js';
 import { TCL_SOURCES } from './launch/tcl-sources.js';
 import { exitRecord, type Hello } from './messages.js';
-import { checkOutput, type Run, runMarked } from './output/run.js';
+import { type Run, runMarked, strictly } from './output/run.js';
 import { type Methods, methodsCalling, ResultStore, type TclResult } from './result.js';
 import type { Settings } from './settings.js';
-import type { TclTool } from './tcl-tool.js';
+import type { RunOptions, TclTool } from './tcl-tool.js';
 
 export interface Greeting {
   readonly connection: Connection;
@@ -28,7 +31,10 @@ export interface Greeting {
 /** What `interact` asks of the bridge. */
 export type HandOver = 'carry on' | 'prompt';
 
+const RUN_OPTIONS = ['signal', 'strict'] satisfies (keyof RunOptions)[];
+
 export class RunningTool implements TclTool {
+  readonly name: string;
   readonly pid: number;
   readonly hello: Hello;
   readonly #launch: Launch;
@@ -50,7 +56,8 @@ export class RunningTool implements TclTool {
     settings: Settings,
     handOver?: HandOver,
   ) {
-    const { process, demux, transport } = launch.parts;
+    const { process, demux, transport, session } = launch.parts;
+    this.name = launch.parts.tool;
     this.pid = process.pid;
     this.hello = hello;
     this.#launch = launch;
@@ -65,6 +72,7 @@ export class RunningTool implements TclTool {
       pipelines,
       needsAcks: transport.delaysAnswers === true,
       begun,
+      behindJob: session?.receipt !== undefined,
       catchUp: (wasAlone) => demux.catchUp(wasAlone && transport.wakesForAnswers === true),
       serve: (words, signal) => this.#exposed.serve(words, signal),
       onFault,
@@ -83,6 +91,11 @@ export class RunningTool implements TclTool {
     return this.#state !== 'open';
   }
 
+  /** Whether no call is waiting or running, not even one that was aborted. */
+  get isIdle(): boolean {
+    return this.#calls.isEmpty;
+  }
+
   eval(script: string, options?: WaitOptions): Promise<TclResult> {
     return this.#eval(script, { signal: signalOf('eval', options) });
   }
@@ -91,9 +104,20 @@ export class RunningTool implements TclTool {
     return this.#call([command, ...args]);
   }
 
-  run(script: string, options?: WaitOptions & { strict?: boolean }): Promise<Run> {
-    warnOfUnknown('run', options, ['signal', 'strict']);
-    return withCaller(this.#run(script, options));
+  run(script: string, options?: RunOptions): Promise<Run> {
+    warnOfUnknown('run', options, RUN_OPTIONS);
+    return this.#checked(this.#run(script, options?.signal), options);
+  }
+
+  async submit(script: string): Promise<string> {
+    if (this.#calls.isNested)
+      throw new ChannelError('UNSUPPORTED', 'an exposed function cannot submit a job');
+    return this.#jobs().submit(script);
+  }
+
+  async result(id: string, options?: RunOptions): Promise<{ value: TclValue; output: string }> {
+    warnOfUnknown('result', options, RUN_OPTIONS);
+    return this.#checked(this.#jobs().result(id, options?.signal), options);
   }
 
   capture(script: string, options?: WaitOptions): Promise<string> {
@@ -108,7 +132,11 @@ export class RunningTool implements TclTool {
     return this.#exposed.addFunction(name, command);
   }
 
-  exposeTransform(transform: Transform): Promise<readonly string[]> {
+  async exposeTransform(transform: Transform): Promise<readonly string[]> {
+    const { patchlevel } = this.hello;
+    if (patchlevel.startsWith('8.5')) {
+      throw new ChannelError('UNSUPPORTED', `Tcl ${patchlevel} has no chan push, which came with 8.6`);
+    }
     return this.#exposed.addTransform(transform, this.#settings.maxSize);
   }
 
@@ -122,6 +150,8 @@ export class RunningTool implements TclTool {
       'interrupts',
       "interrupt needs the package's own script, and Tcl's Thread package in the tool",
     );
+    // The end of an empty call behind a job shows that the job has ended.
+    if (this.#calls.jobMayRun && this.#calls.isEmpty) this.#add('', {}).catch(ignore);
     await this.#calls.interrupt();
   }
 
@@ -133,62 +163,100 @@ export class RunningTool implements TclTool {
     return this.#reportEnd(this.#launch.ended);
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     if (this.#detached) return this.#detached;
-    if (this.#state === 'open') {
-      this.#state = 'closing';
-      this.#calls.finish(exitRecord('quit'));
-    }
-    return this.#reportEnd(this.#launch.stop(this.#settings.closeTimeoutMs));
+    const end = await this.#quit();
+    // Whatever a call has said of the link, the caller must not think that this has ended the tool.
+    if (end.reason === 'link' && this.#launch.parts.session?.isDurable) throw end;
   }
 
   async kill(): Promise<void> {
     if (this.#detached) return this.#detached;
+    return this.stop('at once', 'killed');
+  }
+
+  /** `kill`, which a pool also uses for a job that has run out of time. */
+  async stop(how: Ending, reason: 'killed' | 'timeout'): Promise<void> {
     if (this.#state === 'open') this.#state = 'closing';
     this.#endReported = true;
     this.#launch.parts.demux.stopWaiting();
-    this.#launch.parts.process.end('at once');
+    await this.#launch.parts.process.end(how, reason);
     await this.#reportEnd(this.#launch.ended);
   }
 
+  /** Resolves when the tool has gone, to the error that says how. */
+  get ended(): Promise<ToolExitError> {
+    return this.#launch.ended;
+  }
+
   async detach(): Promise<void> {
-    const { leave } = this.#launch.parts;
-    if (!leave) throw new ChannelError('UNSUPPORTED', 'detach needs the option session');
-    if (this.#state === 'open') this.#detached = this.#detach(leave);
-    // The tool has gone, or is going.
-    return this.#detached ?? this.close();
+    const { session } = this.#launch.parts;
+    if (!session) throw new ChannelError('UNSUPPORTED', 'detach needs the option session');
+    if (this.#state === 'open') this.#detached = this.#detach(session);
+    // Otherwise the tool has gone, or is going.
+    await (this.#detached ?? this.#quit());
   }
 
   [Symbol.asyncDispose](): Promise<void> {
-    return this.#launch.parts.leave ? this.detach() : this.close();
+    return this.#launch.parts.session ? this.detach() : this.close();
   }
 
-  async #detach(leave: () => Promise<void>): Promise<void> {
+  async #quit(): Promise<ToolExitError> {
+    const { closeAfterCalls, closeTimeoutMs } = this.#settings;
+    if (this.#state === 'open') {
+      if (closeAfterCalls && this.#calls.jobMayRun) this.#add('', {}).catch(ignore);
+      this.#state = 'closing';
+      this.#calls.finish(exitRecord('quit'));
+    }
+    if (closeAfterCalls) await this.#calls.settled();
+    await this.#reportEnd(this.#launch.stop(closeTimeoutMs));
+    return this.#launch.ended;
+  }
+
+  async #detach(session: Session): Promise<void> {
     const { demux, transport } = this.#launch.parts;
+    const { closeAfterCalls, closeTimeoutMs } = this.#settings;
+    const earlier = this.#calls.settled();
     // An empty call's markers come after every earlier answer, and after all that was printed on either stream.
-    const caughtUp = this.#calls.runsForNobody ? undefined : this.#run('').catch(ignore);
+    const caughtUp = this.#calls.isBusyForNobody ? undefined : this.#run('').catch(ignore);
     this.#state = 'detaching';
-    if (caughtUp) await within(this.#settings.closeTimeoutMs, caughtUp);
+    if (closeAfterCalls) await earlier;
+    if (caughtUp) {
+      // An earlier call may turn out to be a job, and the empty call would wait behind that.
+      const nothingFollows = earlier.then(() => (this.#calls.jobMayRun ? undefined : caughtUp));
+      await within(closeTimeoutMs, nothingFollows);
+    }
     this.#state = 'detached';
     this.#calls.fail(this.#closedError());
     await Promise.all([this.#exposed.release(), transport.close()]);
-    await leave();
-    await within(this.#settings.closeTimeoutMs, demux.finish());
+    await session.leave();
+    await within(closeTimeoutMs, demux.finish());
     demux.stopWaiting();
   }
 
-  async #run(script: string, options: WaitOptions & { strict?: boolean } = {}): Promise<Run> {
-    const { demux, errors } = this.#launch.parts;
+  #jobs(): Jobs {
+    const { session, demux } = this.#launch.parts;
+    if (!session) throw new ChannelError('UNSUPPORTED', 'submit and result need the option session');
+    this.#require('jobs', 'this session was started by chanstack 0.2.0, and has no jobs');
+    return new Jobs(session, demux, (script, options) => this.#add(script, options));
+  }
+
+  #checked<T extends { value: TclValue; output: string }>(
+    work: Promise<T>,
+    options?: RunOptions,
+  ): Promise<T> {
+    return withCaller(options?.strict ? strictly(work, this.#launch.parts.errors) : work);
+  }
+
+  async #run(script: string, signal?: AbortSignal): Promise<Run> {
+    const { demux } = this.#launch.parts;
     this.#require(
       'marks',
       "run needs the package's own script, and an output other than an interactive tool's terminal",
     );
     if (!demux.seesMarkers)
       throw new ChannelError('UNSUPPORTED', "run needs the tool's stdout, which does not come here");
-    const send = (marking: CallOptions): Promise<TclResult> => this.#add(script, marking);
-    const run = await runMarked(demux, send, { captures: false, signal: options.signal });
-    if (options.strict) checkOutput(run, errors);
-    return run;
+    return runMarked(demux, (marking) => this.#add(script, marking), { captures: false, signal });
   }
 
   async #capture(script: string, signal: AbortSignal | undefined): Promise<string> {
@@ -201,7 +269,10 @@ export class RunningTool implements TclTool {
     }
     if (typeof script !== 'string') throw notAScript(script);
     const command = ['::chanstack::capture', script, this.#launch.scratchFile].map(formatWord).join(' ');
-    return textOf(await this.#add(command, { preamble: TCL_SOURCES.capture, signal }));
+    const preamble = TCL_SOURCES.capture + (this.#launch.parts.tcl?.capture ?? '');
+    const text = textOf(await this.#add(command, { preamble, signal }));
+    this.#settings.logFile?.append(text);
+    return text;
   }
 
   async #askBridge(words: readonly TclArgument[]): Promise<string> {
@@ -253,10 +324,13 @@ export class RunningTool implements TclTool {
     if (this.#loss || this.#state === 'detached') return;
     if (this.#state === 'open') this.#state = 'lost';
     this.#loss = this.#launch.explainLoss(cause).then(async (error) => {
+      // Ending a call that was given up is no error, and would hide the reason why it was given up.
+      if (error.reason === 'killed' && this.#calls.runsAbortedCall) this.#endReported = true;
       const heard = this.#calls.fail(error);
       if (this.#state === 'lost') {
         this.#endReported ||= heard;
-        void this.#launch.stop(this.#settings.closeTimeoutMs);
+        const { session } = this.#launch.parts;
+        void (session?.isDurable ? session.leave() : this.#launch.stop(this.#settings.closeTimeoutMs));
       }
       await this.#exposed.release();
       return error;
@@ -266,7 +340,7 @@ export class RunningTool implements TclTool {
   async #reportEnd(ended: Promise<ToolExitError>): Promise<void> {
     const end = await ended;
     await this.#loss;
-    if (end.status === 0 || this.#endReported) return;
+    if ((end.status === 0 && end.reason !== 'timeout') || this.#endReported) return;
     this.#endReported = true;
     throw end;
   }

@@ -2,25 +2,37 @@ import { abortable, within } from '../../helpers/waiting.js';
 import { Connection } from './connection.js';
 import type { Launch } from './launch/launch.js';
 import { launchTool } from './launch/spawn-tool.js';
-import { readHello } from './messages.js';
+import { attachRecord, readHello } from './messages.js';
 import type { ToolOptions } from './options.js';
+import { newToken } from './output/markers.js';
 import { programOf, type Tool } from './presets.js';
 import type { KvRecord } from './record.js';
 import { type Greeting, RunningTool } from './running-tool.js';
+import { joinDaemon, startDaemon } from './sessions/daemon-client.js';
+import { joinDurable, startDurable } from './sessions/durable.js';
+import { readSessionFile, staleError } from './sessions/file.js';
 import { completeOptions, type Settings, settingsOf } from './settings.js';
 import type { TclTool } from './tcl-tool.js';
 
 /** The markers are printed before the hello. If they take this much longer, they have gone elsewhere. */
 const MARKERS_TIMEOUT_MS = 2000;
 
-/** Starts a Tcl tool with the bridge script, and resolves when that has said hello. */
+/**
+ * Starts a Tcl tool with the bridge script, and resolves when that has said hello.
+ *
+ * @example
+ * ```ts
+ * await using yosys = await startTool('yosys', { output: 'ignore' });
+ * await yosys.call('yosys', 'read_verilog', 'my design.v');
+ * console.log(await yosys.capture('yosys stat'));
+ * ```
+ */
 export async function startTool(tool: Tool, given: ToolOptions = {}): Promise<TclTool> {
   const settings = settingsOf(given);
   const options = completeOptions(given);
-  const program = programOf(tool, options.interactive ?? false);
+  const program = programOf(tool, options);
   options.signal?.throwIfAborted();
-  const start =
-    options.session === undefined ? launchTool : (await import('./sessions/daemon-client.js')).startSession;
+  const start = options.durable ? startDurable : options.session ? startDaemon : launchTool;
   const launch = await start(program, options, settings);
   // tclsh alone has no prompt to go on to after a script.
   const handOver = tool === 'tclsh' ? 'prompt' : 'carry on';
@@ -34,18 +46,32 @@ export async function startTool(tool: Tool, given: ToolOptions = {}): Promise<Tc
 }
 
 /**
- * Finds the tool that was started with this `session` file, and waits until it is free.
+ * Finds the tool that was started with this session file, and waits until no other client has it.
  * Rejects with `ENOENT` if there is no such file, and with `CLOSED` if its tool has gone.
+ *
+ * @example
+ * ```ts
+ * await using sta = await attachTool('cpu.session');
+ * console.log(await sta.capture('report_checks'));
+ * ```
  */
-export async function attachTool(session: string, options: ToolOptions = {}): Promise<TclTool> {
-  const settings = settingsOf(options);
-  options.signal?.throwIfAborted();
-  const { joinSession } = await import('./sessions/daemon-client.js');
-  const { launch, introduction } = await joinSession(session, settings, options.signal);
+export async function attachTool(path: string, options: ToolOptions = {}): Promise<TclTool> {
+  const given = settingsOf(options);
+  const { signal } = options;
+  signal?.throwIfAborted();
+  const file = await readSessionFile(path);
+  if (!file) throw staleError(path);
+  // The session's own log gets everything already.
+  const settings = given.logFile?.path === file.logFile ? { ...given, logFile: undefined } : given;
+  const client = { token: newToken(), settings, signal };
+  const launch = await (file.version === 2
+    ? joinDurable(path, file, client)
+    : joinDaemon(path, file, client));
   try {
+    const introduction = attachRecord(client.token, settings.maxSize);
     return new RunningTool(launch, await awaitGreeting(launch, options, settings, introduction), settings);
   } catch (error) {
-    await launch.parts.leave?.();
+    await launch.parts.session?.leave();
     throw error;
   }
 }
@@ -56,18 +82,19 @@ async function awaitGreeting(
   { maxSize }: Settings,
   introduction?: KvRecord,
 ): Promise<Greeting> {
-  const { process, transport, demux } = launch.parts;
+  const { process, transport, demux, session } = launch.parts;
 
   async function greet(): Promise<Greeting | undefined> {
     const channel = await transport.channel;
     await options.prepare?.(channel);
     const records = await channel.push(transport.framing);
     if (introduction) await records.write(introduction);
-    const record = await records.receive();
+    const record = session?.receipt ?? (await records.receive());
     if (record === null) return undefined;
     const hello = readHello(record);
-    if (hello.features.includes('marks')) await within(MARKERS_TIMEOUT_MS, demux.greeted);
-    const connection = new Connection(channel, records, transport, maxSize);
+    if (session?.receipt) demux.expectMarkers(session.isDurable ? 0 : 1);
+    else if (hello.features.includes('marks')) await within(MARKERS_TIMEOUT_MS, demux.greeted);
+    const connection = new Connection(records, transport, maxSize);
     return { connection, hello, begun: Number(record.started ?? 0) };
   }
 

@@ -1,15 +1,16 @@
 import { execFileSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { scratchFolder } from '../../support/files.js';
 
 /**
  * A real sshd for each connection, in namespaces of its own, and the arguments with which ssh reaches it. It needs
- * no port. Unless `shared`, it has an empty temporary folder and no network.
+ * no port. Unless `shared`, it has a temporary folder of its own, no network and no Node.
+ * The function's `tmp` is where we see that folder, and `setDown` makes the host refuse connections.
  */
 export function sshHost({ shared = false } = {}) {
-  const folder = scratchFolder();
+  const [folder, tmp] = [scratchFolder(), scratchFolder()];
   const write = (name, ...lines) => writeFileSync(join(folder, name), `${lines.join('\n')}\n`);
   for (const key of ['host', 'user', 'stranger']) {
     execFileSync('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', join(folder, key)]);
@@ -30,12 +31,9 @@ export function sshHost({ shared = false } = {}) {
   );
   write(
     'serve',
-    `set -e; mount -t tmpfs tmpfs /run; mkdir /run/sshd; cp -p ${folder}/* /run`,
-    shared
-      ? ''
-      : [...new Set(['/tmp', tmpdir()])]
-          .map((each) => `mkdir -p ${each}; mount -t tmpfs tmpfs ${each}`)
-          .join('; '),
+    `set -e; test ! -e ${folder}/down; mount -t tmpfs tmpfs /run; mkdir /run/sshd; cp -p ${folder}/* /run`,
+    shared ? '' : `mount --bind /dev/null ${realpathSync(process.execPath)}; mount --bind ${tmp} /tmp`,
+    shared || tmpdir() === '/tmp' ? '' : `mkdir -p ${tmpdir()}; mount -t tmpfs tmpfs ${tmpdir()}`,
     `mkdir -p "/tmp/${shared ? '.' : "it's a \\$HOME"}"`,
     'exec /usr/sbin/sshd -i -f /run/sshd_config',
   );
@@ -49,5 +47,7 @@ export function sshHost({ shared = false } = {}) {
     'BatchMode yes',
     'KexAlgorithms curve25519-sha256',
   );
-  return (key = 'user') => ['-F', join(folder, 'ssh_config'), '-i', join(folder, key), 'farm'];
+  const args = (key = 'user') => ['-F', join(folder, 'ssh_config'), '-i', join(folder, key), 'farm'];
+  const setDown = (down) => (down ? write('down') : rmSync(join(folder, 'down'), { force: true }));
+  return Object.assign(args, { tmp, setDown });
 }

@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startTool } from 'chanstack/kv';
 import { TclError, tcl } from 'chanstack/tcl';
@@ -157,3 +157,15 @@ test.each([
 ])('the command line of %s, with echo as a stand-in', (preset, commandLine) =>
   expect(startTool(preset, { launcher: ['echo'], output: 'ignore' })).rejects.toThrow(commandLine),
 );
+
+testWith('sta', 'yosys')('command and extraArgs change how a preset starts, and nothing else', async () => {
+  const command = execFileSync('sh', ['-c', 'command -v sta'], { encoding: 'utf8' }).trim();
+  const sta = await start('opensta', { command, extraArgs: ['-threads', '2'] });
+  expect([sta.name, await textOf(sta.eval('sta::thread_count'))]).toEqual(['opensta', '2']);
+  const log = join(scratchFolder(), 'my log');
+  const yosys = await start('yosys', { extraArgs: ['-l', log], transport: 'stdio' });
+  await yosys.eval('yosys log noted');
+  await yosys.close();
+  expect(readFileSync(log, 'utf8')).toContain('noted');
+  await expect(start('yosys', { command: 'absent' })).rejects.toMatchObject({ code: 'ENOENT' });
+});

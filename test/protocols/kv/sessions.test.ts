@@ -2,29 +2,27 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { attachTool, startTool } from 'chanstack/kv';
+import { startTool } from 'chanstack/kv';
 import { tcl } from 'chanstack/tcl';
-import { expect, onTestFinished } from 'vitest';
+import { expect } from 'vitest';
 import { start as startCommand } from '../../cli/support.js';
 import { root, scratchFolder } from '../../support/files.js';
 import { testWith } from '../../support/peers.js';
-import { eventually, failureOf, fileWith, isRunning, listener, shell, start, textOf } from './support.js';
+import {
+  attach,
+  eventually,
+  failureOf,
+  fileWith,
+  isRunning,
+  listener,
+  sessionPath,
+  shell,
+  start,
+  textOf,
+} from './support.js';
 
 const test = testWith('tclsh');
 const read = (session) => JSON.parse(readFileSync(session, 'utf8'));
-
-/** The path of a session that is ended with the test. */
-function sessionPath() {
-  const session = join(scratchFolder(), 'session');
-  onTestFinished(async () => {
-    if (!existsSync(session)) return;
-    process.kill(read(session).pid);
-    await eventually(() => !existsSync(session));
-  });
-  return session;
-}
-
-const attach = (session, options = {}) => attachTool(session, { output: 'ignore', ...options });
 
 test('a tool keeps its state for one client after another, and takes its file along when it exits', async () => {
   const [session, folder] = [sessionPath(), scratchFolder()];

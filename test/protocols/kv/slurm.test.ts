@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { scratchFolder } from '../../support/files.js';
 import { testWithEnv } from '../../support/peers.js';
-import { eventually, failureOf, isRunning, listener, start, textOf } from './support.js';
+import { eventually, expectSweep, failureOf, isRunning, listener, start, textOf } from './support.js';
 
 async function freePort() {
   const probe = createServer().listen(0, '127.0.0.1');
@@ -37,9 +37,10 @@ SlurmdPidFile=${folder}/slurmd.pid
 SlurmctldLogFile=${folder}/slurmctld.log
 SlurmdLogFile=${folder}/slurmd.log
 ProctrackType=proctrack/linuxproc
+SlurmdParameters=config_overrides
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=1
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=2
 PartitionName=all Nodes=localhost Default=YES State=UP
 `,
   );
@@ -88,6 +89,16 @@ testWithEnv('CHANSTACK_SLURM')(
     const busy = failureOf(killed.eval('after 60000'));
     await killed.kill();
     await Promise.all([busy, eventually(() => !isRunning(pid))]);
+    await eventually(() => execFileSync('squeue', ['-h'], { env, encoding: 'utf8' }) === '');
+  },
+  120_000,
+);
+
+testWithEnv('CHANSTACK_SLURM')(
+  'the sweep example runs through srun, and leaves no job',
+  async () => {
+    const env = await startSlurm();
+    await expectSweep(['--srun'], env);
     await eventually(() => execFileSync('squeue', ['-h'], { env, encoding: 'utf8' }) === '');
   },
   120_000,

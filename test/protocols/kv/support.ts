@@ -1,8 +1,11 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { execFile } from 'node:child_process';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { startTool } from 'chanstack/kv';
+import { promisify } from 'node:util';
+import { attachTool, startTool } from 'chanstack/kv';
+import { tcl } from 'chanstack/tcl';
 import { expect, onTestFinished } from 'vitest';
-import { scratchFolder } from '../../support/files.js';
+import { root, scratchFolder } from '../../support/files.js';
 
 export const transports = ['fifo', 'socket', 'stdio'];
 
@@ -14,6 +17,22 @@ export async function start(tool = 'tclsh', options = {}) {
   onTestFinished(() => started.close().catch(() => {}));
   return started;
 }
+
+/** The path of a session whose daemon is ended with the test. */
+export function sessionPath(folder = scratchFolder(), name = 'session') {
+  const session = join(folder, name);
+  onTestFinished(async () => {
+    if (!existsSync(session)) return;
+    process.kill(JSON.parse(readFileSync(session, 'utf8')).pid);
+    await eventually(() => !existsSync(session));
+  });
+  return session;
+}
+
+export const attach = (session, options = {}) => attachTool(session, { output: 'ignore', ...options });
+
+/** Tcl code that waits until this file exists. */
+export const waitFor = (gate) => tcl`while {![file exists ${gate}]} {after 5}`;
 
 export const textOf = async (result) => (await result).text;
 
@@ -57,3 +76,20 @@ export const program = (code) => [
   '--eval',
   `import { startTool } from 'chanstack/kv'; ${code}`,
 ];
+
+/** Runs examples/sweep.ts, which must give 18 results and two reasons. */
+export async function expectSweep(args, env = process.env) {
+  const { stdout, stderr } = await promisify(execFile)(
+    process.execPath,
+    [join(root, 'build/examples/sweep.js'), ...args],
+    { env },
+  );
+  const lines = stdout.trimEnd().split('\n');
+  expect(lines.filter((line) => /^width \d+: [1-9]\d* cells$/.test(line))).toHaveLength(18);
+  expect(lines.filter((line) => line.includes('failed'))).toEqual([
+    'width 7: failed: signal, SIGSEGV',
+    expect.stringMatching(/^width 13: failed: timeout, SIG/),
+  ]);
+  // A tool that did not start would have been warned of.
+  expect(stderr).toBe('');
+}

@@ -11,8 +11,16 @@ while read -r line; do target=$line; done
 rm -rf -- "$1"
 [ -n "$target" ] && kill -s TERM -- "$target" && sleep 2 && kill -s KILL -- "$target"`;
 
+const MAX_SOCKET_PATH = 103;
+
 export function makePrivateFolder(parent: string = tmpdir()): Promise<string> {
   return mkdtemp(resolve(parent, 'chanstack-'));
+}
+
+/** A private folder for a Unix socket, whose path may have only about 100 bytes. */
+export function makeSocketFolder(parent: string = tmpdir()): Promise<string> {
+  const isShort = Buffer.byteLength(resolve(parent, 'chanstack-XXXXXX/socket')) <= MAX_SOCKET_PATH;
+  return makePrivateFolder(isShort ? parent : '/tmp');
 }
 
 /** A tool's private folder. If this process ends first, however it does, the folder and the tool go too. */

@@ -1,20 +1,40 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../../../helpers/errors.js';
-import { within } from '../../../helpers/waiting.js';
-import { ToolExitError } from '../errors.js';
+import { ignore, within } from '../../../helpers/waiting.js';
+import type { TclArgument } from '../../tcl/format.js';
+import type { TclValue } from '../../tcl/value.js';
+import { type ExitReason, ToolExitError } from '../errors.js';
 import type { Demultiplexer } from '../output/demultiplexer.js';
 import { TAIL_LENGTH } from '../output/destination.js';
+import type { KvRecord } from '../record.js';
 import type { Transport } from '../transports/transport.js';
 import type { ToolFolder } from './folder.js';
-import type { ToolProcess } from './process.js';
+import type { Exit, ToolProcess } from './process.js';
 
 /** A dying process closes its pipes a moment before its status can be had. */
 const STATUS_TIMEOUT_MS = 1000;
 const LAST_ANSWERS_TIMEOUT_MS = 1000;
 
+/** What a tool that has a session offers besides. */
+export interface Session {
+  /** Whether the tool outlives its link. */
+  readonly isDurable: boolean;
+  /** The receipt of the job that was running when this client came. The bridge's hello waits behind that job. */
+  readonly receipt: KvRecord | undefined;
+  /** What a finished job has printed. `ask` calls a command in the tool. */
+  jobOutput(id: string, ask: (...words: TclArgument[]) => Promise<TclValue>): Promise<string>;
+  /** Lets go of the session, and leaves its tool running. */
+  leave(): Promise<void>;
+}
+
 export interface LaunchParts {
+  /** The preset, or else the command. */
+  readonly tool: string;
+  /** The command, by which messages name the tool. */
   readonly name: string;
+  /** The preset's Tcl code for tcl/capture.tcl. A session never needs it. */
+  readonly tcl?: { readonly capture: string };
   /** The printed lines that fail a strict `run`. */
   readonly errors: RegExp;
   readonly process: ToolProcess;
@@ -22,8 +42,7 @@ export interface LaunchParts {
   readonly transport: Transport;
   /** A session's folder is its daemon's. */
   readonly folder?: ToolFolder;
-  /** Lets go of a session, and leaves its tool running. */
-  readonly leave?: () => Promise<void>;
+  readonly session?: Session;
 }
 
 /** What a running tool holds: its process, its folder and its transport. The others go when the process does. */
@@ -38,18 +57,17 @@ export class Launch {
   stage: 'starting' | 'running' | 'overdue' = 'starting';
 
   constructor(parts: LaunchParts) {
-    const { name, process, demux, transport, folder } = parts;
+    const { process, demux, transport, folder } = parts;
     this.parts = parts;
     this.scratchFile = folder ? join(folder.path, 'printed') : '';
-    this.ended = process.exited.then(async (exit) => {
+    this.ended = process.exited.then(async (processExit) => {
       await demux.finish();
       await within(LAST_ANSWERS_TIMEOUT_MS, this.answersRead);
       // A Yosys command that fails ends the process, and under `capture` the reason is not in the output.
       const captured = demux.withheld + (await readFile(this.scratchFile, 'utf8').catch(() => ''));
       await Promise.allSettled([transport.close(), folder?.remove()]);
-      const how = exit.signal ? `was killed by ${exit.signal}` : `exited with status ${exit.status}`;
-      const event = this.stage === 'overdue' ? `did not exit in time, and ${how}` : how;
-      return new ToolExitError(this.describe(`${name} ${event}`, captured), exit);
+      const exit = this.#toolExit(processExit);
+      return new ToolExitError(this.describe(this.#eventOf(exit), captured), exit);
     });
   }
 
@@ -68,9 +86,32 @@ export class Launch {
     const timer = setTimeout(() => demux.stopWaiting(), graceMs);
     if (!(await within(graceMs, process.exited))) {
       if (this.stage === 'running') this.stage = 'overdue';
-      process.end('gently');
+      await process.end('gently').catch(ignore);
     }
     return this.ended.finally(() => clearTimeout(timer));
+  }
+
+  /** How the tool itself ended. The process may have been its ssh or its launcher. */
+  #toolExit(exit: Exit): Exit {
+    const { exitReport, exitArgument } = this.parts.demux;
+    const isLinkLost = exit.reason === 'link';
+    if (exitReport === undefined) {
+      // A refused login keeps ssh's status.
+      return isLinkLost && this.stage !== 'starting' ? { status: null, signal: null, reason: 'link' } : exit;
+    }
+    const [, code, name, stopped] = exitReport.split(' ');
+    const reason = (stopped as ExitReason | undefined) || (isLinkLost ? undefined : exit.reason);
+    const status = Number(code);
+    if (!name || exitArgument === status) return { status, signal: null, reason };
+    return { status: null, signal: `SIG${name}`, reason };
+  }
+
+  #eventOf({ status, signal, reason }: Exit): string {
+    const { name } = this.parts;
+    if (reason === 'link') return `the link to ${name} was lost`;
+    const how = signal ? `was killed by ${signal}` : `exited with status ${status}`;
+    if (reason === 'timeout') return `${name} ran out of time, and ${how}`;
+    return this.stage === 'overdue' ? `${name} did not exit in time, and ${how}` : `${name} ${how}`;
   }
 
   /** The event, with the tool's last output unless the user has seen that. A failed start always has it. */

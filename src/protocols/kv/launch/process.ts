@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, execFile, type StdioOptions, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, constants, openSync } from 'node:fs';
 import { Socket } from 'node:net';
@@ -7,11 +7,15 @@ import type { Readable, Writable } from 'node:stream';
 import { ignore, within } from '../../../helpers/waiting.js';
 import { socketsHaveDescriptors } from '../../../platform/descriptors.js';
 import { openForSocket } from '../../../platform/handover.js';
+import type { ExitReason } from '../errors.js';
 import type { ToolFolder } from './folder.js';
+import { windowsCommand } from './windows.js';
 
 export interface Exit {
   readonly status: number | null;
-  readonly signal: NodeJS.Signals | null;
+  readonly signal: string | null;
+  /** Set where the status and the signal do not tell. */
+  readonly reason?: ExitReason | undefined;
 }
 
 /** Gently is SIGTERM, and SIGKILL if the process is still there after two seconds. */
@@ -24,7 +28,7 @@ export interface ToolProcess {
   /** Its stdout, and then its stderr if that is a pipe of its own. None if it has ours. */
   readonly pipes: readonly Readable[];
   readonly exited: Promise<Exit>;
-  end(how: Ending): void;
+  end(how: Ending, reason?: 'killed' | 'timeout'): Promise<void>;
 }
 
 export interface ProcessOptions {
@@ -36,63 +40,99 @@ export interface ProcessOptions {
   pipes: 0 | 1 | 2;
   /** Whether it may prompt on our terminal. */
   terminal: boolean;
-  /** A launcher is always ended gently: after SIGKILL, srun would leave its job running. */
-  isLauncher: boolean;
+  /** ssh or a launcher is always ended gently: after SIGKILL, srun would leave its job running. */
+  kind: 'tool' | 'launcher' | 'ssh';
+  timeoutMs?: number | undefined;
 }
 
 const SIGTERM_TIMEOUT_MS = 2000;
 /** A background job of the tool's may hold its pipes open for ever. */
 const LAST_OUTPUT_TIMEOUT_MS = 200;
+const SSH_FAILURE = 255;
 const STREAMS = ['stdout', 'stderr'];
 
-export async function startProcess(options: ProcessOptions, folder: ToolFolder): Promise<ToolProcess> {
-  const [command = '', ...args] = options.commandLine;
-  const fifos = await openFifos(folder, options.pipes);
+/** With a `folder`, the process gets real pipes, and does not outlive this one. */
+export async function startProcess(options: ProcessOptions, folder?: ToolFolder): Promise<ToolProcess> {
+  const { commandLine, cwd, env } = options;
+  const onWindows = process.platform === 'win32';
+  const { command, args, verbatim } = onWindows
+    ? windowsCommand(commandLine, options)
+    : { command: commandLine[0] as string, args: commandLine.slice(1), verbatim: false };
+  const fifos = folder ? await openFifos(folder, options.pipes) : [];
   const [stdout = options.pipes > 0 ? 'pipe' : 'inherit', stderr = stdout] = fifos.map(({ write }) => write);
   // Node starts a process group only with a new session, which has no terminal to offer a prompt on.
-  const detached = !options.terminal && process.platform !== 'win32';
+  const detached = !options.terminal && !onWindows;
   try {
-    const { cwd, env } = options;
-    const child = spawn(command, args, { cwd, env, detached, stdio: [options.stdin, stdout, stderr] });
+    const stdio = [options.stdin, stdout, stderr] satisfies StdioOptions;
+    const child = spawn(command, args, { cwd, env, detached, stdio, windowsVerbatimArguments: verbatim });
     // This rejects with the reason why there is no process.
     if (child.pid === undefined) await once(child, 'spawn');
     const pid = child.pid as number;
     // The whole group, so that a wrapper takes its tool along.
     const target = detached ? -pid : pid;
-    folder.watch(target);
-    let over = false;
-    const signal = (name: NodeJS.Signals): void => {
-      try {
-        if (!over) process.kill(target, name);
-      } catch {
-        // Nothing is left to stop.
-      }
-    };
-    const exited = new Promise<Exit>((resolve) => {
-      child.once('exit', (status, name) => {
-        // After a clean exit, what is left was put in the background on purpose.
-        if (detached && status !== 0) signal('SIGKILL');
-        over = true;
-        resolve({ status, signal: name });
-      });
-    });
+    folder?.watch(target);
     const pipes = [...fifos.map(({ read }) => read), child.stdout, child.stderr].filter(
       (pipe) => pipe !== null,
     );
-    const end = async (how: Ending): Promise<void> => {
-      if (how === 'gently' || options.isLauncher) {
-        signal('SIGTERM');
-        if (await within(SIGTERM_TIMEOUT_MS, exited)) return;
-      }
-      signal('SIGKILL');
-    };
-    return { pid, stdin: child.stdin?.on('error', ignore), pipes, exited, end };
+    return { pid, stdin: child.stdin?.on('error', ignore), pipes, ...control(child, target, options) };
   } catch (error) {
     for (const { read } of fifos) read.destroy();
     throw error;
   } finally {
     for (const { write } of fifos) closeSync(write);
   }
+}
+
+function control(
+  child: ChildProcess,
+  target: number,
+  { kind, timeoutMs }: ProcessOptions,
+): Pick<ToolProcess, 'exited' | 'end'> {
+  let isOver = false;
+  /** What we did to end it. */
+  let ending: Exit | undefined;
+
+  function signal(name: NodeJS.Signals): void {
+    if (isOver) return;
+    // Windows has no process groups, and the tool behind a batch file would outlive cmd.exe.
+    if (process.platform === 'win32') {
+      execFile('taskkill', ['/pid', String(target), '/t', '/f'], (error) => error && child.kill());
+      return;
+    }
+    try {
+      process.kill(target, name);
+    } catch {
+      // Nothing is left to stop.
+    }
+  }
+
+  function exitOf(status: number | null, name: string | null): Exit {
+    // The status of ssh or a launcher says only that it was stopped.
+    if (ending && kind !== 'tool' && status !== 0) return ending;
+    const lostLink = kind === 'ssh' && (status === SSH_FAILURE || name !== null);
+    return { status, signal: name, reason: ending?.reason ?? (lostLink ? 'link' : undefined) };
+  }
+
+  const exited = new Promise<Exit>((resolve) => {
+    child.once('exit', (status, name) => {
+      // After a clean exit, what is left was put in the background on purpose.
+      if (target < 0 && status !== 0) signal('SIGKILL');
+      isOver = true;
+      clearTimeout(deadline);
+      resolve(exitOf(status, name));
+    });
+  });
+
+  const end: ToolProcess['end'] = async (how, reason = 'killed') => {
+    ending ??= { status: null, signal: how === 'gently' ? 'SIGTERM' : 'SIGKILL', reason };
+    if (how === 'gently' || kind !== 'tool') {
+      signal('SIGTERM');
+      if (await within(SIGTERM_TIMEOUT_MS, exited)) return;
+    }
+    signal('SIGKILL');
+  };
+  const deadline = timeoutMs === undefined ? undefined : setTimeout(end, timeoutMs, 'gently', 'timeout');
+  return { exited, end };
 }
 
 /** Resolves when the pipes of a process that has exited have given their last. */
@@ -110,7 +150,9 @@ export async function drained(pipes: readonly Readable[]): Promise<void> {
 /** Node's own pipes are sockets, which a tool cannot open as /dev/stdout. They serve only where FIFOs cannot. */
 async function openFifos(folder: ToolFolder, count: number): Promise<{ read: Readable; write: number }[]> {
   const names = STREAMS.slice(0, count);
-  if (count === 0 || !socketsHaveDescriptors() || !(await folder.tryFifos(...names))) return [];
+  // macOS does not report the end of a FIFO, and there a socket does open as /dev/stdout.
+  const suitsFifos = socketsHaveDescriptors() && process.platform !== 'darwin';
+  if (count === 0 || !suitsFifos || !(await folder.tryFifos(...names))) return [];
   const fifos = names.map(async (name) => {
     const path = join(folder.path, name);
     const pipe = await openForSocket(path, constants.O_RDONLY | constants.O_NONBLOCK);

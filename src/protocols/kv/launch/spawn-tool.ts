@@ -55,13 +55,19 @@ export function stdioProcess(
   if (ssh) checkInstalled('ssh', {});
   const parent = isLocal ? folder : options.folder;
   return {
-    ...shellStart(program, bridgeScript(options, token), { ...options, folder: parent }, merged),
+    ...shellStart(
+      program,
+      bridgeScript(program, options, token),
+      { ...options, folder: parent },
+      { token, merged },
+    ),
     cwd: resolve((!ssh && options.cwd) || ''),
     env: (!ssh && options.env) || process.env,
     stdin: 'pipe',
     pipes: 2,
     terminal: ssh !== undefined,
-    isLauncher: !isLocal,
+    kind: ssh ? 'ssh' : isLocal ? 'tool' : 'launcher',
+    timeoutMs: options.timeoutMs,
   };
 }
 
@@ -75,7 +81,7 @@ async function overStdio(
   const merged = !separatesStreams(settings.output);
   const start = stdioProcess(program, options, { token, folder: folder.path, merged });
   const process = await startProcess(start, folder);
-  const demux = new Demultiplexer(process.pipes, token, settings);
+  const demux = new Demultiplexer(process.pipes, { ...settings, token });
   const transport = stdioTransport(process, demux, settings.maxSize);
   process.stdin?.write(start.input);
   void demux.started.then(() => process.stdin?.write(BRIDGE_IS_READY));
@@ -91,13 +97,14 @@ async function throughFolder(
   const { cwd, interactive = false, launcher = [] } = options;
   const token = newToken();
   // Another script prints no markers, so nothing is gained by reading its output.
-  const printsDirectly = settings.output === 'inherit' && (interactive || options.script !== undefined);
+  const printsDirectly =
+    settings.output === 'inherit' && !settings.logFile && (interactive || options.script !== undefined);
   const transport = await (options.transport === 'fifo' ? openFifoTransport : openSocketTransport)(
     folder,
     options,
   );
   try {
-    const script = await writeScript(folder, transport, options, printsDirectly ? undefined : token);
+    const script = await writeScript(program, folder, transport, options, printsDirectly ? undefined : token);
     const toTerminal = !printsDirectly && settings.output === 'inherit' && isatty(1);
     const prefix = toTerminal && program.unbuffer.length === 0 ? BY_LINES : program.unbuffer;
     const [unbuffer] = prefix;
@@ -108,17 +115,18 @@ async function throughFolder(
       [unbuffer, program.name].every((name) => isInstalled(name, options));
     const child = await startProcess(
       {
-        commandLine: [...(unbuffers ? prefix : launcher), ...program.commandLine(script)],
+        commandLine: [...(unbuffers ? prefix : launcher), ...program.commandLine(withSlashes(script))],
         cwd,
         env: { ...(options.env ?? process.env), ...transport.env },
-        stdin: interactive ? 'inherit' : 'ignore',
+        stdin: interactive ? 'inherit' : (options.stdin ?? 'ignore'),
         pipes: printsDirectly ? 0 : separatesStreams(settings.output) ? 2 : 1,
         terminal: interactive,
-        isLauncher: launcher.length > 0,
+        kind: launcher.length > 0 ? 'launcher' : 'tool',
+        timeoutMs: options.timeoutMs,
       },
       folder,
     );
-    const demux = new Demultiplexer(child.pipes, token, settings);
+    const demux = new Demultiplexer(child.pipes, { ...settings, token });
     return new Launch({ ...program, process: child, demux, transport, folder });
   } catch (error) {
     await transport.close();
@@ -126,7 +134,13 @@ async function throughFolder(
   }
 }
 
+/** A tool may paste the path into Tcl code, where a backslash escapes. Windows takes slashes too. */
+function withSlashes(path: string): string {
+  return process.platform === 'win32' ? path.replaceAll('\\', '/') : path;
+}
+
 async function writeScript(
+  program: Program,
   folder: ToolFolder,
   { header }: FolderTransport,
   options: ToolOptions,
@@ -135,7 +149,9 @@ async function writeScript(
   const { script } = options;
   if (script !== undefined && header === '') return resolve(script);
   const body =
-    script === undefined ? folderSetting(folder.path) + bridgeScript(options, token) : await readFile(script);
+    script === undefined
+      ? folderSetting(folder.path) + bridgeScript(program, options, token)
+      : await readFile(script);
   const path = join(folder.path, 'bridge.tcl');
   await writeFile(path, [header, body], { mode: 0o600 });
   return path;

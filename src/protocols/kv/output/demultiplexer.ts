@@ -4,9 +4,11 @@ import { ChannelError } from '../../../channel/index.js';
 import { messageOf } from '../../../helpers/errors.js';
 import { deferred, ignore } from '../../../helpers/waiting.js';
 import { drained } from '../launch/process.js';
+import type { KvRecord } from '../record.js';
 import type { Settings } from '../settings.js';
 import { Destination } from './destination.js';
-import { type MarkerKind, MarkerScanner } from './markers.js';
+import type { LogFile } from './log-file.js';
+import { type Marker, MarkerScanner } from './markers.js';
 import { Transcript } from './transcript.js';
 import type { StreamName } from './write.js';
 import { WriteQueue } from './write-queue.js';
@@ -27,11 +29,24 @@ interface Cursor {
   readonly pending: [StreamName, Buffer][];
 }
 
+export interface DemultiplexerOptions extends Pick<Settings, 'output' | 'logFile' | 'maxSize'> {
+  /** That of this client's markers. A session daemon has none, and follows every client's. */
+  readonly token: string | undefined;
+  /** Whether the pipes may still hold what was printed for an earlier client. */
+  readonly joinsLate?: boolean;
+}
+
 /** Reads a tool's pipes, and sorts what comes: records, each marked call's output, and text for the destination. */
 export class Demultiplexer {
   readonly destination: Destination;
   /** Gets the fragments of the stdio transport's records. */
   onFragment: ((data: Buffer) => void) | undefined;
+  /** How the tool ended, in the words of the shell that started it behind ssh or a launcher. */
+  exitReport: string | undefined;
+  /** The argument of Tcl's `exit`, if that was called over stdio. */
+  exitArgument: number | undefined;
+  readonly #token: string | undefined;
+  readonly #logFile: LogFile | undefined;
   readonly #pipes: readonly Readable[];
   readonly #cursors: Cursor[];
   readonly #maxSize: number;
@@ -45,11 +60,13 @@ export class Demultiplexer {
   #lastNumber = 0;
   #finishing = false;
 
-  constructor(pipes: readonly Readable[], token: string, settings: Settings, joinsLate = false) {
-    this.destination = new Destination(settings.output);
+  constructor(pipes: readonly Readable[], options: DemultiplexerOptions) {
+    this.destination = new Destination(options.output);
+    this.#token = options.token;
+    this.#logFile = options.logFile;
     this.#pipes = pipes;
-    this.#maxSize = settings.maxSize;
-    this.#cursors = pipes.map((pipe, index) => this.#follow(pipe, index, token, joinsLate));
+    this.#maxSize = options.maxSize;
+    this.#cursors = pipes.map((pipe, index) => this.#follow(pipe, index, options.joinsLate ?? false));
   }
 
   /** Resolves at the first marker, which shows that the bridge runs. */
@@ -78,11 +95,20 @@ export class Demultiplexer {
     return captures.map((transcript) => transcript.bytes().toString()).join('');
   }
 
+  /** For a client whose hello waits behind a job: says on which pipe the markers of stderr will come. */
+  expectMarkers(stderrPipe: number): void {
+    this.#helloPipes.splice(0, 2, 0, stderrPipe);
+  }
+
+  /** What a call's record must say, for its output to be marked with this number. */
+  markersFor(number: number): KvRecord {
+    return { mark: String(number), streams: this.#helloPipes[1] === 1 ? 'stdout stderr' : 'stdout' };
+  }
+
   /** Collects the output of the call that carries the transcript's markers, until `release`. */
-  collect(captures: boolean): Transcript {
-    const pipes = this.#helloPipes[1] === 1 ? 2 : 1;
-    const transcript = new Transcript(++this.#lastNumber, pipes, captures, this.#maxSize);
-    this.#transcripts.set(this.#lastNumber, transcript);
+  collect(captures: boolean, markers: KvRecord = this.markersFor(++this.#lastNumber)): Transcript {
+    const transcript = new Transcript(markers, captures, this.#maxSize);
+    this.#transcripts.set(Number(markers.mark), transcript);
     return transcript;
   }
 
@@ -122,11 +148,11 @@ export class Demultiplexer {
     await this.catchUp();
   }
 
-  #follow(pipe: Readable, index: number, token: string, skipping: boolean): Cursor {
-    const scanner = new MarkerScanner(token, {
+  #follow(pipe: Readable, index: number, skipping: boolean): Cursor {
+    const scanner = new MarkerScanner({
       onText: (data) => this.#onText(cursor, data),
-      onMarker: (kind, number) => this.#onMarker(cursor, kind, number),
-      onFragment: (data) => this.onFragment?.(data),
+      onMarker: (marker) => this.#onMarker(cursor, marker),
+      onFragment: (data, token) => void (this.#isOurs(token) && this.onFragment?.(data)),
     });
     const stream = index === 0 ? 'stdout' : 'stderr';
     const cursor: Cursor = { pipe: index, scanner, turn: 0, stream, calls: [], skipping, pending: [] };
@@ -179,6 +205,7 @@ export class Demultiplexer {
 
   #onText(cursor: Cursor, data: Buffer): void {
     if (cursor.skipping) return;
+    this.#logFile?.append(data);
     for (const number of cursor.calls) {
       const transcript = this.#transcripts.get(number);
       if (transcript?.captures && cursor.stream === 'stderr') continue;
@@ -188,7 +215,15 @@ export class Demultiplexer {
     cursor.pending.push([cursor.stream, data]);
   }
 
-  #onMarker(cursor: Cursor, kind: MarkerKind, number: number): void {
+  #isOurs(token: string): boolean {
+    return token === (this.#token ?? token);
+  }
+
+  #onMarker(cursor: Cursor, { token, kind, number, text }: Marker): void {
+    // These two count whichever client's token they have.
+    if (kind === 's') this.exitReport = text;
+    if (kind === 'q') this.exitArgument = number;
+    if (kind === 's' || kind === 'q' || !this.#isOurs(token)) return;
     cursor.turn = cursor.calls.length === 0 ? 0 : cursor.turn + 1;
     if (cursor.pipe === 0) cursor.stream = kind === 'f' && number === 2 ? 'stderr' : 'stdout';
     if (kind === 'b') cursor.calls.unshift(number);

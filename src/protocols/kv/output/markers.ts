@@ -1,38 +1,52 @@
 import { randomBytes } from 'node:crypto';
-import { EMPTY } from '../../../helpers/bytes.js';
+import { EMPTY, MIB } from '../../../helpers/bytes.js';
 
-/** The letter of a marker: the hello, a call's beginning and end, a barrier, and the tool's exit. */
-export type MarkerKind = 'h' | 'b' | 'e' | 'f' | 'x';
+/** A line among a tool's output that is meant for the host. docs/reference/tcl-tools-protocol.md lists the kinds. */
+export interface Marker {
+  readonly token: string;
+  /** One letter. */
+  readonly kind: string;
+  readonly number: number;
+  /** What a shell's report says. */
+  readonly text: string;
+}
 
 export interface MarkerListener {
   onText(data: Buffer): void;
-  onMarker(kind: MarkerKind, number: number): void;
-  /** A fragment of the stdio transport's records. */
-  onFragment(data: Buffer): void;
+  onMarker?(marker: Marker): void;
+  /** A part of the stdio transport's records. */
+  onFragment?(data: Buffer, token: string): void;
 }
 
 const MARKER_START = 0x1e;
 const LF = 0x0a;
+const TOKEN_LENGTH = 20;
+const HEX = /^[0-9a-f]*$/;
+const MARKER = /^.{20}([a-z])(\d+)(?: (.*?))?\r?$/s;
 const FRAGMENT = 'r';
-/** A letter, a number and CRLF. */
-const MAX_REST = 19;
 const MAX_FRAGMENT = 4096;
+const MAX_LINE = MIB;
 
 /** What makes a marker differ from anything that the tool prints by chance. */
 export function newToken(): string {
-  return randomBytes(10).toString('hex');
+  return randomBytes(TOKEN_LENGTH / 2).toString('hex');
 }
 
 /** Takes the markers out of one stream of a tool's output, however that is cut. */
 export class MarkerScanner {
-  readonly #prefix: Buffer;
   readonly #listener: MarkerListener;
+  readonly #onlyToken: string | undefined;
   /** What may yet turn out to be a marker, or is one whose rest has not come. */
   #held: Buffer = EMPTY;
 
-  constructor(token: string, listener: MarkerListener) {
-    this.#prefix = Buffer.from(`\x1e${token}`);
+  /** Each client of a session has a token of its own, so by default markers with any token are taken out. */
+  constructor(listener: MarkerListener, onlyToken?: string) {
     this.#listener = listener;
+    this.#onlyToken = onlyToken;
+  }
+
+  get holdsNothing(): boolean {
+    return this.#held.length === 0;
   }
 
   scan(chunk: Buffer): void {
@@ -40,14 +54,14 @@ export class MarkerScanner {
     let start = 0;
     let at = data.indexOf(MARKER_START);
     while (at >= 0) {
-      const mark = this.#markerAt(data, at);
-      if (mark === 'incomplete') break;
-      if (mark !== 'text') {
+      const marker = this.#markerAt(data, at);
+      if (marker === 'incomplete') break;
+      if (marker !== 'text') {
+        const { kind, number, token, end } = marker;
         if (at > start) this.#listener.onText(data.subarray(start, at));
-        if (mark.kind === FRAGMENT)
-          this.#listener.onFragment(data.subarray(mark.end - 1 - mark.number, mark.end - 1));
-        else this.#listener.onMarker(mark.kind as MarkerKind, mark.number);
-        start = mark.end;
+        if (kind === FRAGMENT) this.#listener.onFragment?.(data.subarray(end - 1 - number, end - 1), token);
+        else this.#listener.onMarker?.(marker);
+        start = end;
       }
       at = data.indexOf(MARKER_START, Math.max(start, at + 1));
     }
@@ -56,28 +70,22 @@ export class MarkerScanner {
     this.#held = at < 0 ? EMPTY : data.subarray(at);
   }
 
-  /** The stream has ended, so what was held back is text. */
+  /** The stream has ended, so what was held back is text, unless it has a whole token. */
   finish(): void {
-    if (this.#held.length > 0 && this.#held.length < this.#prefix.length) this.#listener.onText(this.#held);
+    if (this.#held.length > 0 && this.#held.length <= TOKEN_LENGTH) this.#listener.onText(this.#held);
     this.#held = EMPTY;
   }
 
-  #markerAt(data: Buffer, at: number): { kind: string; number: number; end: number } | 'text' | 'incomplete' {
-    const prefix = this.#prefix;
-    for (let i = 1; i < prefix.length; i++) {
-      if (at + i === data.length) return 'incomplete';
-      if (data[at + i] !== prefix[i]) return 'text';
-    }
-    const rest = at + prefix.length;
-    const lineEnd = data.indexOf(LF, rest);
-    if ((lineEnd < 0 ? data.length : lineEnd) - rest > MAX_REST) return 'text';
+  #markerAt(data: Buffer, at: number): (Marker & { end: number }) | 'text' | 'incomplete' {
+    const token = data.toString('latin1', at + 1, at + 1 + TOKEN_LENGTH);
+    if (!(this.#onlyToken ? this.#onlyToken.startsWith(token) : HEX.test(token))) return 'text';
+    const lineEnd = data.indexOf(LF, at);
+    if ((lineEnd < 0 ? data.length : lineEnd) - at > MAX_LINE) return 'text';
     if (lineEnd < 0) return 'incomplete';
-    const kind = String.fromCharCode(data[rest] as number);
-    const number = Number(data.toString('latin1', rest + 1, lineEnd));
-    if (!Number.isInteger(number) || number < 0) return 'text';
-    if (kind !== FRAGMENT) return { kind, number, end: lineEnd + 1 };
-    if (number > MAX_FRAGMENT) return 'text';
-    const end = lineEnd + number + 2;
-    return end > data.length ? 'incomplete' : { kind, number, end };
+    const [, kind, digits, text = ''] = MARKER.exec(data.toString('utf8', at + 1, lineEnd)) ?? [];
+    const number = Number(digits);
+    if (kind === undefined || (kind === FRAGMENT && number > MAX_FRAGMENT)) return 'text';
+    const end = kind === FRAGMENT ? lineEnd + number + 2 : lineEnd + 1;
+    return end > data.length ? 'incomplete' : { token, kind, number, text, end };
   }
 }

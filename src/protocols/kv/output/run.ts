@@ -24,11 +24,10 @@ export async function runMarked(
   try {
     const [outcome] = await Promise.allSettled([send({ signal, markers: transcript.markers, onMarked })]);
     // Over ssh, the end of stderr may come after the answer.
-    if (marked)
-      await abortable(
-        transcript.complete.then(() => demux.catchUp()),
-        signal,
-      );
+    if (marked) {
+      const written = transcript.complete.then(() => demux.catchUp());
+      await abortable(written, signal);
+    }
     const printed = transcript.bytes();
     if (outcome.status === 'fulfilled') {
       const fault = transcript.fault ?? (!marked && new TclError('a script has closed stdout or stderr'));
@@ -39,20 +38,39 @@ export async function runMarked(
     const error: unknown = outcome.reason;
     // The caller gets the error in place of the text, which may explain it.
     if (captures && printed.length > 0) await abortable(demux.show(printed), signal).catch(ignore);
-    // One ToolExitError rejects every call, and the first of them is the one that was running.
-    const takesOutput = error instanceof TclError || (error instanceof ToolExitError && !error.output);
-    throw takesOutput && error !== signal?.reason
-      ? Object.assign(error, { output: printed.toString() })
-      : error;
+    throw error;
+  } catch (error) {
+    throw withOutput(error, transcript.bytes().toString());
   } finally {
     demux.release(transcript);
   }
 }
 
-/** Throws the first printed line that the tool's preset knows as an error. */
-export function checkOutput({ value, output }: Run, errors: RegExp): void {
-  const line = output.split(/\r?\n/).find((each) => each.search(errors) >= 0);
-  if (line === undefined) return;
-  value[Symbol.dispose]();
-  throw Object.assign(new TclError(line, { errorCode: ['CHANSTACK', 'STRICT'] }), { output });
+/** One exit or one abort may reject many calls. The first of them is the one that was running, so its output stays. */
+export function withOutput(error: unknown, output: string): unknown {
+  if (typeof error === 'object' && error !== null && !(error as { output?: unknown }).output) {
+    // This does not throw if an abort's reason is frozen.
+    Reflect.set(error, 'output', output);
+  }
+  return error;
+}
+
+/** Rejects with the first printed line that the tool's preset knows as an error, if `work` seems to have succeeded. */
+export async function strictly<T extends { value: object; output: string }>(
+  work: Promise<T>,
+  errors: RegExp,
+): Promise<T> {
+  const printedError = (output = ''): TclError | undefined => {
+    const line = output.split(/\r?\n/).find((each) => each.search(errors) >= 0);
+    if (line === undefined) return undefined;
+    return Object.assign(new TclError(line, { errorCode: ['CHANSTACK', 'STRICT'] }), { output });
+  };
+  const run = await work.catch((error: unknown) => {
+    // A script that ends with `exit` claims success too.
+    throw (error instanceof ToolExitError && error.status === 0 && printedError(error.output)) || error;
+  });
+  const error = printedError(run.output);
+  if (!error) return run;
+  (run.value as Partial<Disposable>)[Symbol.dispose]?.();
+  throw error;
 }

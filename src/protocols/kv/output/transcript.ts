@@ -21,10 +21,10 @@ export class Transcript {
   #openPipes: number;
   #cut: ChannelError | undefined;
 
-  constructor(number: number, pipes: number, captures: boolean, maxSize: number) {
-    this.markers = { mark: String(number), streams: pipes === 1 ? 'stdout' : 'stdout stderr' };
+  constructor(markers: KvRecord, captures: boolean, maxSize: number) {
+    this.markers = markers;
     this.captures = captures;
-    this.#openPipes = pipes;
+    this.#openPipes = markers.streams === 'stdout' ? 1 : 2;
     this.#maxSize = maxSize;
   }
 

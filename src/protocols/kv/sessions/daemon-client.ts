@@ -7,44 +7,57 @@ import { type Channel, ChannelError, channelOver, StreamDriver } from '../../../
 import { hangUp } from '../../../helpers/hang-up.js';
 import { deferred, ignore } from '../../../helpers/waiting.js';
 import { ToolExitError } from '../errors.js';
-import { makePrivateFolder } from '../launch/folder.js';
+import { makeSocketFolder } from '../launch/folder.js';
 import { Launch } from '../launch/launch.js';
 import type { Exit, ToolProcess } from '../launch/process.js';
 import { checkPaths, stdioProcess } from '../launch/spawn-tool.js';
-import { attachRecord } from '../messages.js';
 import type { ToolOptions } from '../options.js';
 import { Demultiplexer } from '../output/demultiplexer.js';
 import { newToken } from '../output/markers.js';
-import type { Program } from '../presets.js';
-import type { KvRecord } from '../record.js';
+import { type Program, toolOfCommand } from '../presets.js';
 import type { Settings } from '../settings.js';
 import { newSecret } from '../transports/secret.js';
 import { stdioTransport } from '../transports/stdio.js';
-import { type Frames, NOTICE, type Notice, type Plan, pushFrames, type Request } from './daemon-protocol.js';
-import { reachDaemon, readSessionFile, type SessionFile } from './file.js';
+import {
+  type Frames,
+  LATER_REQUESTS,
+  NOTICE,
+  type Notice,
+  type Plan,
+  pushFrames,
+  type Request,
+} from './daemon-protocol.js';
+import { connectTo, type DaemonFile, descriptionOf, staleError } from './file.js';
 
 // scripts/bundle.js fills in the text of daemon.ts, with all that it imports.
 declare const EMBEDDED_DAEMON: string;
 
+/** One who wants to attach to a session. */
+export interface Client {
+  /** That of the markers which the bridge is to print for this client. */
+  readonly token: string;
+  readonly settings: Settings;
+  readonly signal?: AbortSignal | undefined;
+}
+
 /** A connection to a daemon. */
 interface Visit {
   readonly path: string;
-  readonly session: SessionFile;
+  readonly session: DaemonFile;
   readonly channel: Channel;
   readonly frames: Frames;
 }
 
 /** Starts a daemon, which starts the tool and has this process as its first client. */
-export async function startSession(
+export async function startDaemon(
   program: Program,
   options: ToolOptions,
   settings: Settings,
 ): Promise<Launch> {
   await checkPaths(options);
   const path = resolve(options.session as string);
-  const folder = await makePrivateFolder(options.ssh ? undefined : options.folder);
+  const folder = await makeSocketFolder(options.ssh ? undefined : options.folder);
   const [token, secret] = [newToken(), newSecret()];
-  const { name, errors } = program;
   let channel: Channel | undefined;
   try {
     const plan: Plan = {
@@ -52,8 +65,10 @@ export async function startSession(
       secret,
       folder,
       token,
-      name,
-      errors: { source: errors.source, flags: errors.flags },
+      ...descriptionOf(program),
+      sshHost: options.ssh?.at(-1),
+      logFile: settings.logFile?.path,
+      maxSize: settings.maxSize,
       // A later client may want the two streams apart.
       process: { ...stdioProcess(program, options, { token, folder, merged: false }), terminal: false },
     };
@@ -71,8 +86,17 @@ export async function startSession(
     channel = channelOver(new StreamDriver({ read: daemon.stdout, write: daemon.stdin }), daemon);
     const frames = await pushFrames(channel);
     await frames.write(JSON.stringify(plan));
-    const session = { host: hostname(), socket: join(folder, 'socket'), secret, pid: daemon.pid as number };
-    return await awaitTurn({ path, session, channel, frames }, token, settings, false);
+    const [socket, pid] = [join(folder, 'socket'), daemon.pid as number];
+    const session: DaemonFile = {
+      version: 1,
+      host: hostname(),
+      socket,
+      secret,
+      pid,
+      requests: LATER_REQUESTS,
+    };
+    const client = { token, settings: { ...settings, logFile: undefined } };
+    return await awaitTurn({ path, session, channel, frames }, client, false);
   } catch (error) {
     if (channel) await hangUp(channel);
     await rm(folder, { recursive: true, force: true });
@@ -80,26 +104,36 @@ export async function startSession(
   }
 }
 
-/** Waits until the session is free. The bridge says hello once it has got the `introduction`. */
-export async function joinSession(
-  path: string,
-  settings: Settings,
-  signal: AbortSignal | undefined,
-): Promise<{ launch: Launch; introduction: KvRecord }> {
-  const visit = await visitDaemon(path, await readSessionFile(path), { attach: true });
-  const token = newToken();
+/** Waits until no other client has the session. */
+export async function joinDaemon(path: string, session: DaemonFile, client: Client): Promise<Launch> {
+  const visit = await visitDaemon(path, session, { attach: true });
   try {
-    const launch = await awaitTurn(visit, token, settings, true, signal);
-    return { launch, introduction: attachRecord(token, settings.maxSize) };
+    return await awaitTurn(visit, client, true);
   } catch (error) {
     await hangUp(visit.channel);
     throw error;
   }
 }
 
-async function visitDaemon(path: string, session: SessionFile | undefined, request: Request): Promise<Visit> {
-  const channel = await reachDaemon(path, session);
-  if (!session || !channel) throw new ToolExitError(`the session ${path} is stale: its tool has gone`);
+/** Makes a request that needs no turn, on a connection of its own, and resolves to the answer if there is one. */
+export async function askDaemon<T>(path: string, session: DaemonFile, request: Request): Promise<T> {
+  const [name = ''] = Object.keys(request);
+  if (name !== 'end' && !session.requests?.includes(name)) {
+    throw new ChannelError(
+      'UNSUPPORTED',
+      `the session ${path} was started by chanstack 0.2.0, which has no ${name}`,
+    );
+  }
+  const visit = await visitDaemon(path, session, request);
+  const answer = await visit.frames.receive().catch(ignore);
+  await hangUp(visit.channel);
+  if (!answer && name !== 'end') throw await explainRejection(visit);
+  return answer && JSON.parse(answer.toString());
+}
+
+async function visitDaemon(path: string, session: DaemonFile, request: Request): Promise<Visit> {
+  const channel = await connectTo(path, session);
+  if (!channel) throw staleError(path);
   const frames = await pushFrames(channel);
   await frames.write(session.secret);
   await frames.write(JSON.stringify(request));
@@ -108,10 +142,8 @@ async function visitDaemon(path: string, session: SessionFile | undefined, reque
 
 async function awaitTurn(
   visit: Visit,
-  token: string,
-  settings: Settings,
+  { token, settings, signal }: Client,
   joinsLate: boolean,
-  signal?: AbortSignal,
 ): Promise<Launch> {
   const frame = await visit.frames.receive({ signal }).catch(() => signal?.throwIfAborted());
   const notice = frame ? noticeOf(frame) : undefined;
@@ -121,24 +153,31 @@ async function awaitTurn(
     throw Object.assign(new Error(message), { code, path });
   }
   if (!notice || !('admitted' in notice)) throw await explainRejection(visit);
-  const { name, errors, pid } = notice.admitted;
+  const { name, tool = toolOfCommand(name), errors, pid, receipt } = notice.admitted;
   const { process, leave } = daemonProcess(visit, pid);
-  const demux = new Demultiplexer(process.pipes, token, settings, joinsLate);
+  const demux = new Demultiplexer(process.pipes, { ...settings, token, joinsLate });
   const transport = stdioTransport(process, demux, settings.maxSize);
   return new Launch({
+    tool,
     name,
     errors: new RegExp(errors.source, errors.flags),
     process,
     demux,
     transport,
-    leave,
+    session: { isDurable: false, receipt, jobOutput: (id) => readJobOutput(visit, id), leave },
   });
+}
+
+async function readJobOutput({ path, session }: Visit, id: string): Promise<string> {
+  const answer = await askDaemon<{ output: string } | { fault: string }>(path, session, { jobOutput: id });
+  if ('fault' in answer) throw new ChannelError('TOO_LARGE', answer.fault);
+  return answer.output;
 }
 
 /** A daemon hangs up without a word on a wrong secret, and on those who wait in line when its tool ends. */
 async function explainRejection({ path, session }: Visit): Promise<Error> {
-  const daemon = await reachDaemon(path, session).catch(ignore);
-  if (!daemon) return new ToolExitError(`the session ${path} has ended`);
+  const daemon = await connectTo(path, session).catch(ignore);
+  if (!daemon) return new ToolExitError(`the session ${path} has ended`, { reason: 'exit' });
   await hangUp(daemon);
   return Object.assign(new Error(`the session does not accept the secret in ${path}`), { code: 'EACCES' });
 }
@@ -181,11 +220,7 @@ function daemonProcess(visit: Visit, pid: number): { process: ToolProcess; leave
       }),
       exited: exited.promise,
       // On a connection of its own, since this one may be in the middle of a record.
-      end(how): void {
-        visitDaemon(visit.path, visit.session, { end: how })
-          .then(({ channel }) => channel.close())
-          .catch(ignore);
-      },
+      end: (how) => askDaemon<void>(visit.path, visit.session, { end: how }).catch(ignore),
     },
     leave(): Promise<void> {
       left = true;

@@ -1,9 +1,11 @@
 import type { Bytes, Channel, Messages } from '../../../channel/index.js';
 import { lengthPrefixed } from '../../../transforms/framings/length-prefixed.js';
 import type { Ending, Exit, ProcessOptions } from '../launch/process.js';
+import type { KvRecord } from '../record.js';
+import type { Description } from './file.js';
 
-// What a client and a daemon say to each other. A daemon may be older than its client, so a change here or in the
-// bridge's messages needs a new version of the session file.
+// What a client and a daemon say to each other. Either may be older than the other, so nothing here can change.
+// A new request must be listed in the session file's `requests`.
 //
 // Every frame has a four-byte length. A client sends the secret, a Request in JSON, and then slices of its
 // stream of records.
@@ -13,12 +15,16 @@ export const STDERR = 1;
 /** A Notice in JSON follows. */
 export const NOTICE = 2;
 
-export type Request = { attach: true } | { end: Ending };
+export type Request =
+  { attach: true } | { end: Ending } | { status: true } | { interrupt: true } | { jobOutput: string };
 
-/** What every client learns of the tool. */
-export interface Description {
-  name: string;
-  errors: { source: string; flags: string };
+/** The requests that a daemon of 0.2.0 does not know. Each is answered with one frame of JSON. */
+export const LATER_REQUESTS: readonly string[] = ['status', 'interrupt', 'jobOutput'];
+
+export interface Status {
+  tool: string;
+  state: 'idle' | 'attached' | 'busy';
+  script?: string | undefined;
 }
 
 /** The first frame of the client that starts the daemon, whose stdin and stdout are its connection. */
@@ -27,11 +33,15 @@ export interface Plan extends Description {
   secret: string;
   folder: string;
   token: string;
+  sshHost: string | undefined;
+  logFile: string | undefined;
+  /** JSON has null for Infinity. */
+  maxSize: number | null;
   process: ProcessOptions & { input: string };
 }
 
 export type Notice =
-  | { admitted: Description & { pid: number } }
+  | { admitted: Description & { pid: number; receipt?: KvRecord | undefined } }
   | { refused: { message: string; code?: string; path?: string } }
   | { exit: Exit };
 

@@ -1,5 +1,5 @@
 // The program that owns a session's tool. It outlives its clients, and lets them at the tool's stdio one by one.
-// The build embeds it as text, and startSession runs that.
+// The build embeds it as text, and startDaemon runs that.
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { type Channel, createChannel, listen, openStdio } from '../../../channel/index.js';
@@ -9,12 +9,22 @@ import { deferred, ignore } from '../../../helpers/waiting.js';
 import { ToolFolder } from '../launch/folder.js';
 import { drained, startProcess, type ToolProcess } from '../launch/process.js';
 import { BRIDGE_IS_READY } from '../launch/shell.js';
-import { CLIENT_GONE } from '../messages.js';
-import { MarkerScanner } from '../output/markers.js';
-import { formatRecord } from '../record.js';
+import { CLIENT_GONE, interruptRecord } from '../messages.js';
+import { formatRecord, type KvRecord, parseRecord } from '../record.js';
 import { presents } from '../transports/secret.js';
-import { type Frames, NOTICE, type Notice, type Plan, pushFrames, type Request } from './daemon-protocol.js';
-import { claimSessionFile, removeSessionFile } from './file.js';
+import { Activity } from './activity.js';
+import { claimSessionFile } from './claim.js';
+import {
+  type Frames,
+  LATER_REQUESTS,
+  NOTICE,
+  type Notice,
+  type Plan,
+  pushFrames,
+  type Request,
+  type Status,
+} from './daemon-protocol.js';
+import { removeSessionFile } from './file.js';
 
 const LAST_FRAMES_TIMEOUT_MS = 10_000;
 
@@ -30,6 +40,7 @@ function notify({ frames }: Client, notice: Notice): Promise<void> {
 class Daemon {
   readonly #plan: Plan;
   readonly #tool: ToolProcess;
+  readonly #activity: Activity;
   /** Resolves when the last client in the line has left. */
   #line: Promise<unknown>;
   #client: Client | undefined;
@@ -37,19 +48,9 @@ class Daemon {
   constructor(plan: Plan, tool: ToolProcess, starter: Client) {
     this.#plan = plan;
     this.#tool = tool;
-    const ready = deferred();
-    const scanner = new MarkerScanner(plan.token, {
-      onText: ignore,
-      onFragment: ignore,
-      onMarker: () => ready.resolve(),
-    });
-    const scan = (data: Buffer): void => scanner.scan(data);
-    tool.pipes[0]?.on('data', scan);
+    this.#activity = new Activity(tool, plan);
     tool.stdin?.write(plan.process.input);
-    const forwarding = ready.promise.then(() => {
-      tool.pipes[0]?.off('data', scan);
-      tool.stdin?.write(BRIDGE_IS_READY);
-    });
+    const forwarding = this.#activity.demux.started.then(() => void tool.stdin?.write(BRIDGE_IS_READY));
     for (const [stream, pipe] of tool.pipes.entries()) {
       pipe.on('error', ignore).on('data', async (data: Buffer) => {
         pipe.pause();
@@ -67,12 +68,25 @@ class Daemon {
       this.#line = this.#line.then(() => this.#serve(client));
       return;
     }
-    this.#tool.end(request.end);
-    await hangUp(channel);
+    if ('end' in request) void this.#tool.end(request.end);
+    else await client.frames.write(JSON.stringify(await this.#answer(request)));
+    await channel.close();
+  }
+
+  #answer(request: Request): unknown {
+    if ('jobOutput' in request) return this.#activity.jobOutput(request.jobOutput);
+    if ('interrupt' in request) {
+      this.#send(interruptRecord());
+      return this.#activity.features.includes('interrupts');
+    }
+    const { script } = this.#activity;
+    const state = script !== undefined ? 'busy' : this.#client ? 'attached' : 'idle';
+    return { tool: this.#plan.tool as string, state, script } satisfies Status;
   }
 
   /** Tells the client how the tool ended. */
   async finish(): Promise<void> {
+    await this.#activity.demux.finish();
     const client = this.#client;
     this.#client = undefined;
     if (!client) return;
@@ -82,18 +96,24 @@ class Daemon {
 
   /** Passes on whole records only, so that a client that dies leaves no half of one in the tool's input. */
   async #serve(client: Client, forwarding?: Promise<void>): Promise<void> {
-    const { name, errors } = this.#plan;
-    void notify(client, { admitted: { name, errors, pid: this.#tool.pid } });
+    const { tool, name, errors } = this.#plan;
+    const receipt = this.#activity.job?.receipt;
+    void notify(client, { admitted: { tool, name, errors, pid: this.#tool.pid, receipt } });
     this.#client = client;
     const slices = createChannel({ read: () => client.frames.receive() });
     await (await pushFrames(slices)).forEach(this.#pass.bind(this)).catch(ignore);
     this.#client = undefined;
     await hangUp(client.channel);
     await forwarding;
-    this.#pass(Buffer.from(formatRecord(CLIENT_GONE, Infinity)));
+    this.#send(CLIENT_GONE);
+  }
+
+  #send(record: KvRecord): void {
+    this.#pass(Buffer.from(formatRecord(record, Infinity)));
   }
 
   #pass(record: Buffer): void {
+    this.#activity.onRequest(parseRecord(record));
     const length = Buffer.alloc(4);
     length.writeUInt32BE(record.length);
     this.#tool.stdin?.write(Buffer.concat([length, record]));
@@ -101,7 +121,7 @@ class Daemon {
 }
 
 async function keep(starter: Client, plan: Plan): Promise<void> {
-  const { file, secret } = plan;
+  const { file, secret, sshHost, logFile } = plan;
   const folder = new ToolFolder(plan.folder);
   const socket = join(folder.path, 'socket');
   const started = deferred<Daemon>();
@@ -111,7 +131,16 @@ async function keep(starter: Client, plan: Plan): Promise<void> {
     const accept = async (channel: Channel): Promise<void> =>
       (await presents(secret, channel)) ? (await started.promise).accept(channel) : hangUp(channel);
     await listen({ path: socket }, accept, { onError: ignore });
-    await claimSessionFile(file, { host: hostname(), socket, secret, pid: process.pid });
+    await claimSessionFile(file, {
+      version: 1,
+      host: hostname(),
+      socket,
+      secret,
+      pid: process.pid,
+      requests: LATER_REQUESTS,
+      sshHost,
+      logFile,
+    });
     const tool = await startProcess(plan.process, folder);
     const daemon = new Daemon(plan, tool, starter);
     started.resolve(daemon);

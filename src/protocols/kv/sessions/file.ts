@@ -1,32 +1,64 @@
-import { link, lstat, open, rename, rm, writeFile } from 'node:fs/promises';
+import { open, rm } from 'node:fs/promises';
 import { hostname } from 'node:os';
-import { ChannelError, connect } from '../../../channel/index.js';
+import { type Channel, ChannelError, connect } from '../../../channel/index.js';
 import { hasCode } from '../../../helpers/errors.js';
-import { hangUp } from '../../../helpers/hang-up.js';
+import { ToolExitError } from '../errors.js';
 
-const FORMAT = 'chanstack-session';
-const VERSION = 1;
-const MAX_FILE_SIZE = 16 * 1024;
+export const FORMAT = 'chanstack-session';
+const MAX_FILE_SIZE = 64 * 1024;
 
-/** What a session's file says. It is stored as JSON, behind `format` and `version`. */
-export interface SessionFile {
+/** What every client learns of a session's tool. */
+export interface Description {
+  /** The preset, or else the command. A daemon of 0.2.0 does not say. */
+  readonly tool?: string;
+  readonly name: string;
+  readonly errors: { source: string; flags: string };
+}
+
+/** A session whose tool belongs to a daemon on this machine. */
+export interface DaemonFile {
+  readonly version: 1;
   /** The machine on which `socket` and `pid` mean something. */
   readonly host: string;
   readonly socket: string;
   readonly secret: string;
   /** The daemon's process. SIGTERM ends the session. */
   readonly pid: number;
+  /** The requests that the daemon knows besides `attach` and `end`. One of 0.2.0 takes any other for `end`. */
+  readonly requests?: readonly string[];
+  /** The last of ssh's arguments. */
+  readonly sshHost?: string | undefined;
+  readonly logFile?: string | undefined;
+  /** Set in the lock of a durable session, which has the same form. */
+  readonly isLock?: true;
 }
+
+/** A session whose tool lives on another host by itself. */
+export interface DurableFile extends Description {
+  readonly version: 2;
+  readonly ssh: readonly string[];
+  /** Where ssh runs, since its arguments may hold relative paths. */
+  readonly cwd: string;
+  /** The host's own name, and the private folder there. */
+  readonly node: string;
+  readonly folder: string;
+  /** The token of the far shell's reports. */
+  readonly secret: string;
+  readonly logFile?: string | undefined;
+}
+
+/** What a session's file says. It is stored as JSON, behind `format`. */
+export type SessionFile = DaemonFile | DurableFile;
 
 /** Undefined for an empty file, such as `mktemp` makes. */
 export async function readSessionFile(path: string): Promise<SessionFile | undefined> {
   const file = await open(path);
   try {
     const facts = await file.stat();
-    const fields = facts.isFile() && facts.size <= MAX_FILE_SIZE ? await file.readFile('utf8') : 'no';
-    if (fields === '') return undefined;
-    const session = parse(fields, path);
-    // Another user could lead our scripts to a socket of theirs.
+    const text = facts.isFile() && facts.size <= MAX_FILE_SIZE ? await file.readFile('utf8') : 'no';
+    if (text === '') return undefined;
+    const session = parse(text, path);
+    // Another user could lead our scripts to a socket or a host of theirs.
     if (facts.uid !== process.getuid?.())
       throw new ChannelError('UNSUPPORTED', `${path} is another user's session`);
     return session;
@@ -36,88 +68,57 @@ export async function readSessionFile(path: string): Promise<SessionFile | undef
 }
 
 function parse(text: string, path: string): SessionFile {
-  let fields: (SessionFile & { format: unknown; version: unknown }) | undefined;
+  let file: (SessionFile & { format: unknown }) | undefined;
   try {
-    fields = JSON.parse(text);
+    file = JSON.parse(text);
   } catch {
     // It is refused below.
   }
-  if (fields?.format !== FORMAT) throw new ChannelError('BAD_DATA', `${path} is not a session file`);
-  if (fields.version !== VERSION) {
+  if (file?.format !== FORMAT) throw new ChannelError('BAD_DATA', `${path} is not a session file`);
+  const { version } = file;
+  if (version !== 1 && version !== 2) {
     throw new ChannelError(
       'UNSUPPORTED',
-      `${path} is a session of version ${fields.version}, and ${VERSION} is known`,
+      `${path} is a session of version ${version}, and 1 and 2 are known`,
     );
   }
-  if ([fields.host, fields.socket, fields.secret].every((field) => typeof field === 'string')) return fields;
-  throw new ChannelError('BAD_DATA', `the session file ${path} is damaged`);
+  if (textsOf(file).every((field) => typeof field === 'string')) return file;
+  throw new ChannelError('BAD_DATA', `the session file ${path} of version ${version} is damaged`);
 }
 
-/** A connection to the session's daemon, or undefined if the file is stale. */
-export async function reachDaemon(
-  path: string,
-  session: SessionFile | undefined,
-): Promise<Awaited<ReturnType<typeof connect>> | undefined> {
-  if (!session) return undefined;
+function textsOf(file: SessionFile): unknown[] {
+  if (file.version === 1) return [file.host, file.socket, file.secret];
+  const ssh = Array.isArray(file.ssh) ? file.ssh : [undefined];
+  return [...ssh, file.cwd, file.node, file.folder, file.secret, file.name, file.errors?.source];
+}
+
+export function descriptionOf({
+  tool,
+  name,
+  errors,
+}: {
+  tool: string;
+  name: string;
+  errors: RegExp;
+}): Description {
+  return { tool, name, errors: { source: errors.source, flags: errors.flags } };
+}
+
+export function staleError(path: string): ToolExitError {
+  return new ToolExitError(`the session ${path} is stale: its tool has gone`, { reason: 'exit' });
+}
+
+/** A connection to the socket that the file names, or undefined if the file is stale. */
+export async function connectTo(path: string, file: DaemonFile): Promise<Channel | undefined> {
   try {
-    return await connect({ path: session.socket });
+    return await connect({ path: file.socket });
   } catch (error) {
     if (!hasCode(error, 'ENOENT') && !hasCode(error, 'ECONNREFUSED')) throw error;
-    if (session.host === hostname()) return undefined;
+    if (file.host === hostname() || file.isLock) return undefined;
     throw new ChannelError(
       'UNSUPPORTED',
-      `the session ${path} was started on ${session.host}, and can be used only there`,
+      `the session ${path} was started on ${file.host}, and can be used only there`,
     );
-  }
-}
-
-/** Puts the file in place, whole, unless it names a session that lives. Of several that try at once, one succeeds. */
-export async function claimSessionFile(path: string, session: SessionFile): Promise<void> {
-  const draft = `${path}.${process.pid}.new`;
-  const text = `${JSON.stringify({ format: FORMAT, version: VERSION, ...session }, null, 2)}\n`;
-  await writeFile(draft, text, { mode: 0o600, flag: 'wx' }).catch((error: Error) => {
-    error.message = error.message.replace(draft, path);
-    throw error;
-  });
-  try {
-    if (await claim(path, draft)) return;
-  } finally {
-    await rm(draft, { force: true });
-  }
-  throw Object.assign(new Error(`the session ${path} is running already`), { code: 'EEXIST' });
-}
-
-async function claim(path: string, draft: string): Promise<boolean> {
-  for (;;) {
-    try {
-      await link(draft, path);
-      return true;
-    } catch (error) {
-      if (!hasCode(error, 'EEXIST')) throw error;
-    }
-    const stale = await secretIfStale(path);
-    if (stale === 'alive') return false;
-    if (stale === 'gone') continue;
-    // Only the holder of this second name may replace the stale file, and only if that is still there.
-    const right = `${path}.next`;
-    if (!(await claim(right, draft))) return false;
-    if ((await secretIfStale(path)) === stale) return rename(right, path).then(() => true);
-    await rm(right);
-  }
-}
-
-async function secretIfStale(path: string): Promise<string> {
-  try {
-    const session = await readSessionFile(path);
-    const daemon = await reachDaemon(path, session);
-    if (!daemon) return session?.secret ?? '';
-    await hangUp(daemon);
-    return 'alive';
-  } catch (error) {
-    // A link that leads nowhere never goes away by itself.
-    if (hasCode(error, 'ENOENT') && !(await lstat(path).catch(() => undefined))?.isSymbolicLink())
-      return 'gone';
-    throw error;
   }
 }
 

@@ -21,7 +21,7 @@ export async function openFifoTransport(folder: ToolFolder, options: ToolOptions
   const channel = await openFifo({ read, write, reopen: !options.events });
   const common = { header: '', channel: Promise.resolve(channel), interrupt: interruptThrough(folder) };
   if (options.events) {
-    return { ...common, ...prefixedRecords(options.maxSize), env: {}, close: () => hangUp(channel) };
+    return { ...common, framing: prefixedRecords(options.maxSize), env: {}, close: () => hangUp(channel) };
   }
   const liveness = await openFifo({ read: livenessPath });
   return {
@@ -37,9 +37,8 @@ export async function openFifoTransport(folder: ToolFolder, options: ToolOptions
     framing: {
       ...kvFraming({ maxSize: options.maxSize }),
       write: (record): string => formatRecord(record, Infinity),
-    },
-    async skipRecord(): Promise<void> {
-      while (await channel.read());
+      // No record holds this, so the skip goes on to the record's end.
+      skip: (input) => input.skipUntil('\0end of record\0'),
     },
     async close(): Promise<void> {
       await Promise.all([hangUp(channel), hangUp(liveness)]);

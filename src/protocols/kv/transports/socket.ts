@@ -35,7 +35,7 @@ export async function openSocketTransport(
     header: `${tcl`namespace eval ::chanstack {variable host ${host} port ${port} secret ${secret}}`}\n`,
     env: {},
     channel: tool.promise,
-    ...prefixedRecords(options.maxSize),
+    framing: prefixedRecords(options.maxSize),
     // Tcl cannot turn Nagle's algorithm off.
     delaysAnswers: true,
     wakesForAnswers: true,

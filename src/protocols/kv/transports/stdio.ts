@@ -36,7 +36,7 @@ export function stdioTransport(process: ToolProcess, demux: Demultiplexer, maxSi
   return {
     channel: Promise.resolve(channel),
     lost: demux.gone.then(() => within(STATUS_TIMEOUT_MS, process.exited)),
-    ...prefixedRecords(maxSize),
+    framing: prefixedRecords(maxSize),
     wakesForAnswers: true,
     async close(): Promise<void> {
       await hangUp(channel);

@@ -12,8 +12,6 @@ export interface Transport {
   readonly delaysAnswers?: boolean;
   /** Whether the answer to a lone call is read only once the event loop has been woken for it. */
   readonly wakesForAnswers?: boolean;
-  /** Discards the record at the front of the channel, from which the framing has been popped. */
-  skipRecord(channel: Channel): Promise<void>;
   /** Takes a record to the bridge's second thread, where that does not see those of the channel. */
   interrupt?(record: KvRecord): Promise<void>;
   close(): Promise<void>;
@@ -27,23 +25,18 @@ export interface FolderTransport extends Transport {
 }
 
 /** Records with a four-byte length in front, for every transport but NoTcl's. */
-export function prefixedRecords(maxSize: number | undefined): Pick<Transport, 'framing' | 'skipRecord'> {
+export function prefixedRecords(maxSize: number | undefined): Framing<KvRecord> {
   const incoming = lengthPrefixed({ maxSize });
   const outgoing = lengthPrefixed({ maxSize: Infinity });
   return {
-    framing: {
-      kind: 'framing',
-      name: 'kv',
-      maxSize: incoming.maxSize,
-      read(input): KvRecord | undefined {
-        const frame = incoming.read(input);
-        return frame && parseRecord(frame);
-      },
-      write: (record) => outgoing.write(formatRecord(record, Infinity)),
+    kind: 'framing',
+    name: 'kv',
+    maxSize: incoming.maxSize,
+    read(input): KvRecord | undefined {
+      const frame = incoming.read(input);
+      return frame && parseRecord(frame);
     },
-    async skipRecord(channel): Promise<void> {
-      let left = (await channel.readExactly(4)).readUInt32BE();
-      while (left > 0) left -= (await channel.read({ max: left }))?.length ?? left;
-    },
+    skip: incoming.skip,
+    write: (record) => outgoing.write(formatRecord(record, Infinity)),
   };
 }
