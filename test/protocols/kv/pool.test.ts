@@ -1,3 +1,9 @@
+import { execFile } from 'node:child_process';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { transformSync } from 'esbuild';
+import { root, scratchFolder } from '../../support/files.js';
 import { startPool } from 'chanstack/kv';
 import { expect, onTestFinished, vi } from 'vitest';
 import { testAsRootWith, testWith } from '../../support/peers.js';
@@ -109,3 +115,23 @@ testAsRootWith(
   'sshd',
   'yosys',
 )('the sweep example, with one of its tools over ssh', () => expectSweep(sshHost()()));
+
+test("the guide's examples print what they say, except the one that needs other hosts", async () => {
+  const guide = readFileSync(join(root, 'docs/guide/tcl-tools.md'), 'utf8');
+  const blocks = [...guide.matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code]) => code);
+  const folder = join(root, 'build/tcl-guide');
+  mkdirSync(folder, { recursive: true });
+  const run = async (code, index) => {
+    const path = join(folder, `${index}.mjs`);
+    writeFileSync(path, transformSync(code, { loader: 'ts', target: 'node20' }).code);
+    return (await promisify(execFile)(process.execPath, [path], { cwd: scratchFolder() })).stdout;
+  };
+  expect(await Promise.all(blocks.filter((code) => !code.includes('ssh:')).map(run))).toEqual([
+    '256\n',
+    'my [odd] design\n17\n',
+    'done 0.25\n',
+    'the script failed: divide by zero\nthe script failed: Error: no clock\nthe tool has gone: exit 3\n',
+    '4 1\n8 2\n16 tclsh ran out of time, and was killed by SIGKILL\n32 8\n',
+    'routed cpu\n\n',
+  ]);
+});
