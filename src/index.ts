@@ -1,6 +1,7 @@
 export {
   ChannelError,
   type ConnectOptions,
+  compose,
   connect,
   createChannel,
   type ErrorCode,

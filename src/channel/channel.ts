@@ -1,82 +1,131 @@
 import { copyOf, kindOf, MIB } from '../helpers/bytes.js';
-import { signalOf } from '../helpers/call-options.js';
-import { checkInteger, checkMaxSize } from '../helpers/options.js';
+import { signalOf, warnOfWriteOptions } from '../helpers/call-options.js';
+import { checkInteger, checkMaxSize, warnOfUnknown } from '../helpers/options.js';
 import { endsInHalfPair } from '../helpers/utf8.js';
 import { ignore } from '../helpers/waiting.js';
 import { checkDelimiter } from './buffer/cursor.js';
-import { Changes } from './changes.js';
+import { rejection } from './caller-stack.js';
+import { closerOf } from './close.js';
 import { Parsed } from './codec/parsers.js';
-import { SkippedBytes } from './codec/skip.js';
+import { type AnyLayer, partsOf } from './compose.js';
+import { checkPushable } from './contract.js';
 import { type ChunkLoop, type CopyOptions, copy } from './copy.js';
-import { asIs, asIteration, type Want } from './input/reads.js';
+import { announce } from './diagnostics.js';
+import { formatSnapshot, layerNamesOf, queuedBytesOf, snapshotOf } from './inspect.js';
+import { pop } from './pop.js';
+import { Push } from './push.js';
 import { readLoop } from './read-loop.js';
 import {
   AllBytes,
   ANY_BYTES,
   AnyBytes,
+  asIs,
+  asIteration,
   BytesUntil,
   bytesUpTo,
   ExactBytes,
+  MAX_UNDOABLE_SKIP,
   OneLine,
   OneNumber,
   PeekedBytes,
+  type ReadRequest,
+  SkippedBytes,
 } from './read-requests.js';
+import type { Control } from './scheduler.js';
+import { openSection } from './section.js';
+import { seek, skipBySeeking, tell } from './seek.js';
 import { Stack } from './stack.js';
+import { trace } from './trace.js';
 import type {
   Bytes,
   Channel,
   Driver,
   Framing,
   FramingOptions,
+  MaybePromise,
   Messages,
   NumberFormat,
   NumberOf,
   Origin,
   Parser,
   PeekOptions,
+  SectionOptions,
+  Snapshot,
+  TraceEvent,
   Transform,
   WaitOptions,
 } from './types.js';
+import { end, flush, write } from './writes.js';
 
 const ONE_LINE = new OneLine(checkMaxSize());
 const ORIGINS: readonly Origin[] = ['start', 'current', 'end'];
-/** By this a copy follows its target's base, also if that channel is from the package's other form. */
-const SINK: unique symbol = Symbol.for('chanstack.sink');
+/** By this a copy follows its target's base, also if that channel is from another copy of the package. */
+const WRITER: unique symbol = Symbol.for('chanstack.writer');
+const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
 
 /** The public face of a stack. It checks arguments, and leaves the work to the files beside it. */
 class StackedChannel<Base> implements Channel<Base> {
   readonly base: Base;
   readonly #stack: Stack;
-  readonly #changes: Changes;
   /** The first half of a surrogate pair, with which the last string that was written ended. */
   #halfPair = '';
 
-  constructor(driver: Driver, base: Base) {
-    this.base = base;
-    this.#stack = new Stack(driver, base);
-    this.#changes = new Changes(this.#stack);
+  constructor(stack: Stack) {
+    this.base = stack.shownBase as Base;
+    this.#stack = stack;
+    announce(this);
   }
 
   get readable(): boolean {
-    return this.#stack.life.state === 'open' && this.#stack.layers.readable;
+    return this.#stack.state === 'open' && this.#stack.readable;
   }
 
   get writable(): boolean {
-    return this.#stack.life.state === 'open' && this.#stack.layers.writable;
+    return this.#stack.state === 'open' && this.#stack.writable;
   }
 
   get layers(): string[] {
-    return this.#stack.layers.bottomFirst().map(({ name }) => name);
+    return layerNamesOf(this.#stack);
+  }
+
+  get queuedBytes(): number {
+    return queuedBytesOf(this.#stack);
   }
 
   push<In extends {}, Out>(framing: Framing<In, Out>, options?: WaitOptions): Promise<Messages<In, Out>>;
   push<T extends Transform>(transform: T, options?: WaitOptions): Promise<T>;
-  push(target: Transform | Framing<{}, never>, options?: WaitOptions): Promise<unknown> {
-    return this.#change((changes) => changes.push(target, signalOf('push', options)));
+  push(layer: AnyLayer, options?: WaitOptions): Promise<unknown> {
+    return this.#control(() => {
+      if (
+        options &&
+        ('read' in Object(options) || 'write' in Object(options) || partsOf(options as AnyLayer))
+      )
+        throw new TypeError('push takes one layer; join several with compose([first, second])');
+      return new Push(this.#stack, layer, signalOf('push', options));
+    });
   }
 
-  pop(options?: WaitOptions): Promise<void> {
-    return this.#change((changes) => changes.pop(signalOf('pop', options)));
+  pop(options?: WaitOptions & { exact?: boolean }): Promise<void> {
+    const stack = this.#stack;
+    const signal = signalOf('pop', options);
+    return this.#change('pop', signal, () => {
+      signal?.throwIfAborted();
+      stack.checkChangeable();
+      return stack.topLayer ? pop(stack, signal, options?.exact === true) : closerOf(stack).run(signal);
+    });
+  }
+
+  section(bound: number | Transform, options?: SectionOptions): Promise<Channel<Channel>> {
+    const signal = signalOf('section', options);
+    const direction = options?.direction ?? 'read';
+    return this.#control(() => {
+      checkBound(bound);
+      if (direction !== 'read' && direction !== 'write')
+        throw new RangeError(`direction must be read or write, not ${direction}`);
+      const run = async (): Promise<Channel<Channel>> =>
+        new StackedChannel(await openSection(this.#stack, this, bound, direction, signal));
+      return { call: 'section', turn: this.#stack.scheduler.turnOfChange, signal, run };
+    });
   }
 
   read(options?: WaitOptions & { max?: number }): Promise<Buffer | null> {
@@ -84,7 +133,7 @@ class StackedChannel<Base> implements Channel<Base> {
       return Promise.reject(new TypeError('use read({ max }) or readExactly(count)'));
     const max = options?.max ?? Number.POSITIVE_INFINITY;
     const signal = signalOf('read', options);
-    if (max === Number.POSITIVE_INFINITY) return this.#stack.reads.request(ANY_BYTES, signal, asIs);
+    if (max === Number.POSITIVE_INFINITY) return this.#stack.scheduler.read(ANY_BYTES, signal, asIs);
     return this.#read(() => new AnyBytes(checkInteger('max', max, 1)), signal);
   }
 
@@ -101,7 +150,16 @@ class StackedChannel<Base> implements Channel<Base> {
   }
 
   async skip(count: number, options?: WaitOptions): Promise<void> {
-    await this.#read(() => new SkippedBytes(checkInteger('count', count)), signalOf('skip', options));
+    const stack = this.#stack;
+    const signal = signalOf('skip', options);
+    const request = new SkippedBytes(checkInteger('count', count));
+    if (count > MAX_UNDOABLE_SKIP && (stack.seekable || stack.parent)) {
+      // Whatever goes wrong here, the read behind it meets too.
+      this.#change('skip', signal, async () => {
+        if (!stack.readSection && !signal?.aborted) request.dropped = await skipBySeeking(stack, count);
+      }).catch(ignore);
+    }
+    await stack.scheduler.read(request, signal, asIs);
   }
 
   readNumber<F extends NumberFormat>(format: F, options?: WaitOptions): Promise<NumberOf<F>> {
@@ -132,108 +190,151 @@ class StackedChannel<Base> implements Channel<Base> {
   }
 
   [Symbol.asyncIterator](): AsyncIterator<Buffer> {
-    const { reads } = this.#stack;
-    return { next: () => reads.request(ANY_BYTES, undefined, asIteration<Buffer>) };
+    const { scheduler } = this.#stack;
+    return { next: () => scheduler.read(ANY_BYTES, undefined, asIteration<Buffer>) };
   }
 
   unread(data: Bytes): void {
-    this.#changes.unread(copyOf(data));
+    const stack = this.#stack;
+    const { scheduler } = stack;
+    const bytes = copyOf(data);
+    const putBack = (): void => {
+      stack.top.unread(bytes);
+      scheduler.runSoon();
+    };
+    const waitsForOutput = (): boolean => stack.seekable && !stack.outputIdle;
+    // From inside a method, the bytes go in front of what that method is making.
+    if (scheduler.depth > 0 || (scheduler.mayChange && !waitsForOutput() && !stack.hasClosingSection)) {
+      stack.checkReadable();
+      return void putBack();
+    }
+    stack.checkOpen();
+    this.#change('unread', undefined, async () => {
+      while (waitsForOutput()) await scheduler.progress.wait();
+      if (!stack.readSection) return putBack();
+      stack.checkChangeable();
+    }).catch((error) => stack.keepForClose(error));
   }
 
-  write(data: Bytes): Promise<void> {
-    if (this.#halfPair === '' && !endsInHalfPair(data)) return this.#stack.writes.write(undefined, data);
+  write(data: Bytes, options?: unknown): Promise<void> {
+    if (options !== undefined) warnOfWriteOptions(options);
+    if (this.#halfPair === '' && !endsInHalfPair(data)) return write(this.#stack, undefined, data);
     return this.#writeCutText(data);
   }
 
   flush(options?: WaitOptions): Promise<void> {
-    return this.#stack.writes.flush(signalOf('flush', options));
+    return flush(this.#stack, signalOf('flush', options));
   }
 
-  get [SINK](): Stack['sink'] {
-    return this.#stack.sink;
+  get [WRITER](): Stack['writer'] {
+    return this.#stack.writer;
   }
 
   copyTo(target: Channel, options?: CopyOptions): Promise<number> {
     signalOf('copyTo', options);
     const eachChunk: ChunkLoop = (left, handler, signal) =>
-      readLoop(this.#stack.reads, bytesUpTo(left), handler, signal);
-    return copy(
-      this,
-      eachChunk,
-      target,
-      (target as Partial<StackedChannel<unknown>> | undefined)?.[SINK],
-      options,
-    );
+      readLoop(this.#stack.scheduler, bytesUpTo(left), handler, signal);
+    const writer = (target as Partial<StackedChannel<unknown>> | undefined)?.[WRITER];
+    return copy(this, eachChunk, target, writer, options);
   }
 
   seek(offset: number, origin: Origin = 'start'): Promise<number> {
-    return this.#change((changes) => {
-      if (!Number.isSafeInteger(offset)) throw new RangeError(`offset must be a whole number, not ${offset}`);
-      if (!ORIGINS.includes(origin))
-        throw new RangeError(`origin must be ${ORIGINS.join(', ')}, not ${origin}`);
-      return changes.seek(offset, origin);
-    });
+    if (!Number.isSafeInteger(offset))
+      return rejection(new RangeError(`offset must be a whole number, not ${offset}`));
+    if (!ORIGINS.includes(origin))
+      return rejection(new RangeError(`origin must be ${ORIGINS.join(', ')}, not ${origin}`));
+    return this.#change('seek', undefined, () => seek(this.#stack, offset, origin));
   }
 
-  tell(): Promise<number> {
-    return this.#change((changes) => changes.tell());
+  tell(options?: { exact?: boolean }): Promise<number> {
+    warnOfUnknown('tell', options, ['exact']);
+    return this.#change('tell', undefined, () => tell(this.#stack, options?.exact === true));
   }
 
   end(options?: WaitOptions): Promise<void> {
     this.#giveUpHalfPair();
-    return this.#stack.writes.end(signalOf('end', options));
+    return end(this.#stack, signalOf('end', options));
   }
 
   close(options?: WaitOptions): Promise<void> {
     this.#giveUpHalfPair();
-    return this.#changes.closer.close(signalOf('close', options));
+    return closerOf(this.#stack).close(signalOf('close', options));
   }
 
   abort(reason?: unknown): Promise<void> {
-    return this.#changes.closer.abort(reason);
+    return closerOf(this.#stack).abort(reason);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     this.#giveUpHalfPair();
-    return this.#changes.closer.dispose();
+    return closerOf(this.#stack).dispose();
+  }
+
+  inspect(): Snapshot {
+    return snapshotOf(this.#stack);
+  }
+
+  [INSPECT](): string {
+    return formatSnapshot(this.inspect());
+  }
+
+  trace(listener: (event: TraceEvent) => void): () => void {
+    if (typeof listener !== 'function')
+      throw new TypeError(`trace needs a function, not ${kindOf(listener)}`);
+    return trace(this.#stack, listener);
   }
 
   #writeCutText(data: Bytes): Promise<void> {
-    const { writes } = this.#stack;
     if (typeof data !== 'string') {
       this.#giveUpHalfPair();
-      return writes.write(undefined, data);
+      return write(this.#stack, undefined, data);
     }
     const text = this.#halfPair + data;
     const cut = endsInHalfPair(text) ? text.length - 1 : text.length;
     this.#halfPair = text.slice(cut);
-    return writes.write(undefined, text.slice(0, cut));
+    return write(this.#stack, undefined, text.slice(0, cut));
   }
 
   /** No second half can follow, so the first is written as a replacement character. */
   #giveUpHalfPair(): void {
     if (this.#halfPair === '') return;
-    this.#stack.writes.write(undefined, '\ufffd').catch(ignore);
+    write(this.#stack, undefined, '\ufffd').catch(ignore);
     this.#halfPair = '';
   }
 
-  #change<T>(start: (changes: Changes) => Promise<T>): Promise<T> {
+  /** Queues a pop, seek or the like. It waits for a section that is closing, as if that close had been awaited. */
+  #change<T>(call: string, signal: AbortSignal | undefined, start: () => MaybePromise<T>): Promise<T> {
+    const stack = this.#stack;
+    const run = (): MaybePromise<T> =>
+      stack.hasClosingSection ? stack.scheduler.progress.wait().then(run) : start();
+    return this.#control(() => ({ call, turn: stack.scheduler.turnOfChange, signal, run }));
+  }
+
+  #control<T>(prepare: () => Control<T>): Promise<T> {
     try {
-      this.#stack.life.checkOpen();
+      this.#stack.checkOpen();
       this.#giveUpHalfPair();
-      return start(this.#changes);
+      return this.#stack.scheduler.control(prepare());
     } catch (error) {
-      return Promise.reject(error);
+      return rejection(error);
     }
   }
 
-  #read<T>(prepare: () => Want<T>, signal: AbortSignal | undefined): Promise<T> {
+  #read<T>(prepare: () => ReadRequest<T>, signal: AbortSignal | undefined): Promise<T> {
     try {
-      return this.#stack.reads.request(prepare(), signal, asIs);
+      return this.#stack.scheduler.read(prepare(), signal, asIs);
     } catch (error) {
-      return Promise.reject(error);
+      return rejection(error);
     }
   }
+}
+
+function checkBound(bound: number | Transform): void {
+  if (typeof bound !== 'object' && typeof bound !== 'function')
+    return void checkInteger('the size of a section', bound);
+  checkPushable(bound);
+  if ((bound as AnyLayer).kind === 'framing')
+    throw new TypeError('a framing cannot bound a section; use a count or a transform');
 }
 
 function checkCount(count: number): number {
@@ -247,7 +348,7 @@ export function channelOver<Base>(driver: Driver, base: Base): Channel<Base> {
       `a driver needs a read method, a write method or both, and this is ${kindOf(driver)}`,
     );
   }
-  return new StackedChannel(driver, base);
+  return new StackedChannel(new Stack(driver, base));
 }
 
 /** A channel over a base of your own. */

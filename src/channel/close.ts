@@ -1,143 +1,233 @@
-// unasked ──close()──▶ asked ──its turn──▶ running ──▶ done      A pop on a bare channel goes straight to running.
-import { abortable, deferred, ignore } from '../helpers/waiting.js';
+// The end of a channel's life. A close may be asked for many times, and given up at any point.
+import { type Deferred, DONE, deferred, ignore, onAbort } from '../helpers/waiting.js';
 import { ChannelError } from './errors.js';
-import { eachInTurn, settled, type Task } from './order/task.js';
-import { closeSteps } from './pop.js';
+import { queuedBytesOf } from './inspect.js';
+import { closeLayer } from './pop.js';
 import type { Stack } from './stack.js';
+import { nextTurn } from './time-budget.js';
+import type { TransformStage } from './transform-stage.js';
 
 const PEER_TIMEOUT_MS = 10_000;
 
-/** The end of a channel's life, which may be asked for many times and given up at any point. */
+export function closerOf(stack: Stack): Closer {
+  stack.closer ??= new Closer(stack);
+  return stack.closer;
+}
+
 export class Closer {
   readonly #stack: Stack;
-  readonly #givenUp = new AbortController();
-  readonly #finished = deferred();
-  #stage: 'unasked' | 'asked' | 'running' | 'done' = 'unasked';
-  #talkTimer: NodeJS.Timeout | undefined;
+  /** A pop on a bare channel goes straight to 'running'. */
+  #state: 'unasked' | 'asked' | 'running' | 'done' = 'unasked';
+  /** For later calls of `close`, which wait for the first. */
+  #done: Deferred<void> | undefined;
+  #stopListening: (() => void)[] | undefined;
+  #handshakeTimer: NodeJS.Timeout | 'expired' | undefined;
+  #progressTimer: NodeJS.Timeout | undefined;
   #released: Promise<unknown> | undefined;
+  /** For the driver, if it asks. */
+  #givenUp: AbortController | undefined;
 
   constructor(stack: Stack) {
     this.#stack = stack;
   }
 
-  /** Only the first call reports how the close went. Later ones wait for it. */
-  close(signal: AbortSignal | undefined): Promise<void> {
-    const { life, scheduler } = this.#stack;
-    const first = this.#stage === 'unasked';
-    if (this.#stage === 'done') return Promise.resolve();
-    if (first) this.#stage = 'asked';
-    if (life.state === 'open') life.state = 'closing';
-    this.#giveUpOn(signal);
-    if (first && scheduler.changesDone < scheduler.changesCalled) this.#limitTalk();
-    return first ? abortable(scheduler.change(this.steps()), this.#givenUp.signal) : this.#finished.promise;
+  get isDone(): boolean {
+    return this.#state === 'done';
   }
 
-  async abort(reason: unknown = new ChannelError('CLOSED', 'the channel was aborted')): Promise<void> {
-    if (this.#stage === 'done') return;
-    this.#stack.life.reason ??= reason as ChannelError;
-    this.#stack.driver.abort?.(reason);
-    this.close(AbortSignal.abort(reason)).catch(ignore);
-    await this.#release().catch(ignore);
+  /** A push or pop that waits for a peer ends as a waiting read does: at once, or after 10 s if writes are behind it. */
+  get cancelsWaitForPeer(): boolean {
+    return (
+      this.#state !== 'unasked' &&
+      (this.#handshakeTimer === 'expired' || !this.#stack.scheduler.hasWriteAfter())
+    );
+  }
+
+  /** Only the first call reports how the close went. */
+  close(signal: AbortSignal | undefined): Promise<void> {
+    const stack = this.#stack;
+    const { scheduler } = stack;
+    if (this.#state === 'done') return DONE;
+    if (this.#state !== 'unasked') {
+      this.#done ??= deferred();
+      this.#giveUpOn(signal);
+      return this.#done.promise;
+    }
+    if (signal?.aborted) {
+      this.#giveUp(signal.reason);
+      return Promise.reject(signal.reason);
+    }
+    this.#state = 'asked';
+    if (stack.state === 'open') stack.state = 'closing';
+    stack.parent?.noteClosing();
+    this.#giveUpOn(signal);
+    if (scheduler.hasWriteAfter())
+      this.#handshakeTimer = setTimeout(() => this.#expireHandshake(), PEER_TIMEOUT_MS);
+    // A file must give the same result as memory, where an earlier read would have been served at once.
+    const isFile = stack.seekable || (stack.parent !== undefined && !stack.base.waitsForPeer);
+    const turn = isFile ? 'after-reads' : scheduler.depth > 0 ? 'now' : 'next';
+    return scheduler.control({ call: 'close', turn, run: () => this.run() });
   }
 
   /** Closes, but gives up when the output makes no progress. */
-  async dispose(): Promise<void> {
-    const stalled = new AbortController();
-    const timer = setTimeout(() => {
-      stalled.abort(new ChannelError('CLOSED', 'the close was given up after ten seconds without progress'));
-    }, PEER_TIMEOUT_MS);
-    const unwatch = this.#stack.sink.watch(() => timer.refresh());
-    try {
-      await this.close(stalled.signal);
-    } finally {
-      clearTimeout(timer);
-      unwatch();
+  dispose(): Promise<void> {
+    if (this.#state !== 'done') {
+      this.#progressTimer ??= setTimeout(() => {
+        this.#giveUp(new ChannelError('CLOSED', 'the close was given up after ten seconds without progress'));
+      }, PEER_TIMEOUT_MS);
     }
+    return this.close(undefined);
   }
 
-  /** Closes in front of all queued calls, after a push that has failed half-way. Earlier output still goes out. */
-  breakOff(cause: unknown): void {
-    this.#stack.life.reason ??= new ChannelError('CLOSED', 'the channel was closed because a push failed', {
+  noteProgress(): void {
+    this.#progressTimer?.refresh();
+  }
+
+  /** Closes in front of all queued calls. Earlier output still goes out. */
+  closeAfterFailedPush(cause: unknown): void {
+    this.#stack.closeReason ??= new ChannelError('CLOSED', 'the channel was closed because a push failed', {
       cause,
     });
     this.#stopReading();
     this.dispose().catch(ignore);
   }
 
-  /** The close itself, in its turn. */
-  *steps(signal?: AbortSignal): Task {
-    const { position, reads, wayDown } = this.#stack;
-    if (this.#stage === 'running' || this.#stage === 'done') return;
-    this.#stage = 'running';
-    clearInterval(this.#talkTimer);
-    this.#giveUpOn(signal);
-    try {
-      // A file must give the same result as memory, where an earlier read would have been served at once.
-      if (position.seekable) yield* reads.earlier();
-      this.#stopReading();
-      yield* wayDown.idle();
-      yield* eachInTurn(this.#eachStep());
-    } finally {
-      this.#stage = 'done';
-      this.#finished.resolve();
-    }
-  }
-
-  *#eachStep(): Generator<Task<unknown>> {
+  async abort(reason: unknown): Promise<void> {
     const stack = this.#stack;
-    const { wayUp, life } = stack;
-    for (const input of wayUp.inputs) yield input.reportUnheardFailure();
-    yield* closeSteps(stack);
-    wayUp.top.restart(0);
-    wayUp.cursor.release();
-    yield settled(stack.sink.mark());
-    yield settled(this.#release());
-    yield life.reportKept();
+    if (this.#state !== 'done') {
+      stack.closeReason ??= new ChannelError('CLOSED', 'the channel was aborted', { cause: reason });
+      const error = reason ?? stack.closeReason;
+      await Promise.race([this.#tearDown(error, error, true), nextTurn()]);
+    }
+    await this.#released?.catch(ignore);
   }
 
-  /** A push or pop that waits for a peer ends as a waiting read does. Writes behind it earn the peer some time. */
-  #limitTalk(): void {
-    const { reads, wayUp, writes, life } = this.#stack;
-    const stopWaiting = (): void => void (reads.holds > 0 && wayUp.interrupt(life.closedError()));
-    if (writes.started === writes.queued) stopWaiting();
-    if (life.state !== 'abandoned') this.#talkTimer = setInterval(stopWaiting, PEER_TIMEOUT_MS);
+  /** The close itself, in its turn. All steps run, and it rejects with the first error. */
+  async run(signal?: AbortSignal): Promise<void> {
+    if (this.#state === 'running' || this.#state === 'done') return;
+    const stack = this.#stack;
+    const { scheduler, writer } = stack;
+    const errors: unknown[] = [];
+    const note = (error: unknown): void => void errors.push(error);
+    this.#state = 'running';
+    if (stack.state === 'open') stack.state = 'closing';
+    stack.parent?.noteClosing();
+    this.#giveUpOn(signal);
+    if (stack.readSection) await stack.readSection.closeWithParent().catch(note);
+    if (stack.writeSection) await stack.writeSection.closeWithParent().catch(note);
+    this.#stopReading();
+    for (let { top } = stack; top.below; top = top.below)
+      if (top.unobserved) await reportUnobserved(top).catch(note);
+    for (;;) {
+      while (!stack.outputIdle) await scheduler.progress.wait();
+      if (!stack.topLayer) break;
+      await closeLayer(stack.topLayer).catch(note);
+    }
+    stack.base.restart(0);
+    stack.reader.cursor.release();
+    writer.pump();
+    if (!writer.idle || writer.failure) await writer.sent().catch(note);
+    await this.#release().catch(note);
+    if (stack.unreported) note(stack.unreported.error);
+    this.#finish(errors[0]);
+    if (errors.length > 0) throw errors[0];
   }
 
-  #stopReading(): void {
-    const { life, reads } = this.#stack;
-    if (!life.over) life.state = 'closed';
-    reads.serve();
+  #stopReading(error?: unknown): void {
+    const stack = this.#stack;
+    const { scheduler } = stack;
+    if (!stack.over) stack.state = 'closed';
+    if (!scheduler.reads.first && !scheduler.innerReads?.first) return;
+    const reason = (): unknown => error ?? stack.closedError();
+    scheduler.cancelAll(scheduler.innerReads, reason);
+    scheduler.cancelAll(scheduler.reads, reason);
+  }
+
+  #expireHandshake(): void {
+    this.#handshakeTimer = 'expired';
+    this.#stack.scheduler.run();
   }
 
   #giveUpOn(signal: AbortSignal | undefined): void {
     if (!signal) return;
-    const giveUp = (): void => this.#giveUp(signal.reason);
-    if (signal.aborted) giveUp();
-    else signal.addEventListener('abort', giveUp, { once: true });
-    void this.#finished.promise.then(() => signal.removeEventListener('abort', giveUp));
+    this.#stopListening ??= [];
+    this.#stopListening.push(onAbort(signal, (cause) => this.#giveUp(cause)));
   }
 
   #giveUp(cause: unknown): void {
-    const { life, sink, wayDown, scheduler } = this.#stack;
-    life.state = 'abandoned';
-    clearInterval(this.#talkTimer);
-    life.reason ??= new ChannelError('CLOSED', 'the channel was closed before its output was sent', {
+    const stack = this.#stack;
+    stack.closeReason ??= new ChannelError('CLOSED', 'the channel was closed before its output was sent', {
       cause,
     });
-    if (sink.backlog > 0) this.#stack.driver.abort?.(cause);
+    const holdsOutput = stack
+      .transforms()
+      .some((stage) => stage.written === 'unflushed' && stage.has('flush'));
+    void this.#tearDown(stack.closeReason, cause, holdsOutput || queuedBytesOf(stack) > 0);
+  }
+
+  /** Ends everything at once. Waiting calls reject with `error`, and a close with `cause`. Resolves when the layers are gone. */
+  async #tearDown(error: unknown, cause: unknown, resetsPeer: boolean): Promise<void> {
+    const stack = this.#stack;
+    const { base, scheduler } = stack;
+    const layers = stack.layers().toReversed();
+    stack.state = 'aborted';
+    this.#finish(error);
+    for (const stage of [base, ...layers]) {
+      stage.writeFailure ??= { error };
+      stage.writes = undefined;
+      stage.queuedBytes = 0;
+    }
+    for (const barrier of [...(stack.barriers ?? [])]) barrier.reject(error);
+    stack.writer.fail(error);
+    scheduler.rejectControls((control) => (control.call === 'close' ? cause : error));
+    this.#stopReading(error);
+    for (const section of [stack.readSection, stack.writeSection]) section?.abortWithParent(error);
+    this.#givenUp ??= new AbortController();
+    try {
+      if (resetsPeer) stack.driver.abort?.(cause);
+    } catch {
+      // The base is released all the same.
+    }
     this.#givenUp.abort(cause);
-    sink.fail(life.reason);
-    // A method may never settle, and the calls behind it must.
-    wayDown.lane.rejectAll(life.reason);
-    scheduler.rejectAll(life.reason);
-    this.#stopReading();
     this.#release().catch(ignore);
-    this.#finished.resolve();
+    stack.top = base;
+    base.above = undefined;
+    scheduler.progress.notify();
+    // A method may be on the call stack, and must return before its layer gets another call.
+    await DONE;
+    // A layer that is leaving already is finished by its own pop or close. One that hangs holds up no other.
+    for (const stage of layers as Parameters<typeof closeLayer>[0][])
+      if (stage.phase === 'pushed') await Promise.race([closeLayer(stage).catch(ignore), nextTurn()]);
+    base.restart(0);
   }
 
   #release(): Promise<unknown> {
-    const { signal } = this.#givenUp;
-    this.#released ??= new Promise((resolve) => resolve(this.#stack.driver.close?.({ signal })));
+    const closer = this;
+    const options = {
+      // Most drivers never ask, and a signal costs more than the rest of a close.
+      get signal(): AbortSignal {
+        closer.#givenUp ??= new AbortController();
+        return closer.#givenUp.signal;
+      },
+    };
+    this.#released ??= new Promise((resolve) => resolve(this.#stack.driver.close?.(options)));
     return this.#released;
   }
+
+  #finish(error: unknown): void {
+    if (this.#state === 'done') return;
+    this.#state = 'done';
+    clearTimeout(this.#progressTimer);
+    if (this.#handshakeTimer !== 'expired') clearTimeout(this.#handshakeTimer);
+    this.#progressTimer = undefined;
+    if (this.#stopListening) for (const stop of this.#stopListening) stop();
+    this.#done?.resolve();
+    this.#stack.tracer?.emit('close', this.#stack.base, error === undefined ? {} : { error });
+  }
+}
+
+/** The failure of a method that went on after its read was given up. */
+async function reportUnobserved(stage: TransformStage): Promise<void> {
+  while (stage.pending) await stage.pending;
+  if (stage.readFailure && !stage.dead) throw stage.readFailure.error;
 }

@@ -1,8 +1,7 @@
 import { kindOf } from '../helpers/bytes.js';
 import { warnOfUnknown } from '../helpers/options.js';
-import { nameOf } from './contract.js';
+import { checkPushable, nameOf } from './contract.js';
 import { ChannelError } from './errors.js';
-import { checkPushable } from './push.js';
 import type { Framing, Transform } from './types.js';
 
 export type AnyLayer = Transform | Framing<{}, never>;
@@ -34,8 +33,9 @@ export function compose(layers: readonly AnyLayer[], options?: { name?: string |
   warnOfUnknown('compose', options, ['name']);
   for (const layer of layers) checkPushable(layer);
   const parts: AnyLayer[] = layers.flatMap((layer) => partsOf(layer) ?? layer);
+  if (parts.length === 0) parts.push({ oneToOne: true, read: (data) => data, write: (data) => data });
   const misplaced = parts.slice(0, -1).find((part) => part.kind === 'framing');
   if (misplaced) throw new ChannelError('MODE', `${nameOf(misplaced)} is a framing, so it must come last`);
-  const name = options?.name ?? layers.map(nameOf).join('+');
+  const name = options?.name ?? (layers.map(nameOf).join('+') || 'identity');
   return { name, kind: parts.at(-1)?.kind ?? 'transform', [PARTS]: parts } as unknown as AnyLayer;
 }

@@ -18,7 +18,16 @@ export type Method = (typeof METHODS)[number];
 export type AnyIterator = Iterator<unknown> | AsyncIterator<unknown>;
 
 /** The most output of an iterable that a pop will hold. */
-export const MAX_GATHERED: number = 64 * MIB;
+export const MAX_BUFFERED: number = 64 * MIB;
+
+export function checkPushable(layer: LifeCycle): void {
+  if (typeof (layer as Partial<NodeJS.ReadableStream> | undefined)?.pipe === 'function') {
+    throw new TypeError('a stream is not a layer; wrap it with fromTransformStreams from chanstack/streams');
+  }
+  if (typeof layer === 'object' && layer !== null) return;
+  const hint = typeof layer === 'function' ? '; call it to make one' : '';
+  throw new TypeError(`push needs a transform or a framing, not ${kindOf(layer)}${hint}`);
+}
 
 export function nameOf(target: LifeCycle & { readonly kind?: string }): string {
   return target.name ?? target.kind ?? 'transform';
@@ -61,7 +70,7 @@ export function notBytes(method: Method, item: unknown): ChannelError {
   return broken(`the iterable from ${method} yielded ${kindOf(item)}, not bytes`);
 }
 
-export function tooMuchToGather(): ChannelError {
+export function tooMuchToHold(): ChannelError {
   return new ChannelError(
     'TOO_LARGE',
     'more than 64 MiB of output is still to come, which a pop cannot hold',

@@ -1,9 +1,9 @@
+import { kindOf } from '../helpers/bytes.js';
 import { checkInteger } from '../helpers/options.js';
-import { abortable } from '../helpers/waiting.js';
+import { abortable, DONE, onAbort } from '../helpers/waiting.js';
 import { ChannelError } from './errors.js';
-import { DONE } from './order/task.js';
 import type { Channel } from './types.js';
-import type { Sink } from './writer.js';
+import type { Writer } from './writer.js';
 
 export type CopyOptions = NonNullable<Parameters<Channel['copyTo']>[1]>;
 
@@ -14,15 +14,20 @@ export type ChunkLoop = (
   signal: AbortSignal,
 ) => Promise<void>;
 
-/** `targetSink` lets the copy notice that the target's base has failed, also while the source is silent. */
+/** The target's `writer` lets the copy notice that the target's base has failed, also while the source is silent. */
 export async function copy(
   source: Channel,
   eachChunk: ChunkLoop,
   target: Channel,
-  targetSink: Sink | undefined,
+  writer: Writer | undefined,
   { signal, size = Number.POSITIVE_INFINITY, onProgress }: CopyOptions = {},
 ): Promise<number> {
   if (size !== Number.POSITIVE_INFINITY) checkInteger('size', size);
+  if (typeof target?.write !== 'function' || 'pipe' in target) {
+    const hint =
+      typeof target?.write === 'function' ? '; wrap a stream with openStreams from chanstack/streams' : '';
+    throw new TypeError(`copyTo needs a channel, not ${kindOf(target)}${hint}`);
+  }
   // A target that cannot be written to is refused before anything is read.
   await abortable(target.write(''), signal);
   signal?.throwIfAborted();
@@ -46,18 +51,18 @@ export async function copy(
   }
 
   const stopped = new AbortController();
-  const onAbort = (): void => stopped.abort(signal?.reason);
-  const onOutput = (): void => void (targetSink?.failure && stopped.abort(targetSink.failure.error));
-  signal?.addEventListener('abort', onAbort);
-  const unwatch = targetSink?.watch(onOutput);
+  const stop = (reason: unknown): void => stopped.abort(reason);
+  const stopListening = onAbort(signal, stop);
+  const stopWatching = writer?.onFailure(stop);
   try {
     await eachChunk(() => size - copied, pass, stopped.signal);
     // Not a flush, which would make the target's layers pad or sync.
-    await abortable(Promise.resolve(targetSink?.handedOn()), signal);
+    if (writer) await abortable(writer.sent(), signal);
+    writer?.check();
     return copied;
   } finally {
-    signal?.removeEventListener('abort', onAbort);
-    unwatch?.();
+    stopListening();
+    stopWatching?.();
   }
 }
 

@@ -1,100 +1,128 @@
-import { kindOf } from '../helpers/bytes.js';
-import { Framed } from './codec/codec.js';
+import { abortable, DONE, ignore, isPromise } from '../helpers/waiting.js';
+import { closerOf } from './close.js';
+import { FramingStage } from './codec/framing-stage.js';
 import { MessageStream } from './codec/messages.js';
+import { type AnyLayer, partsOf } from './compose.js';
+import { checkPushable, nameOf } from './contract.js';
 import { ChannelError } from './errors.js';
-import { LayerInput } from './input/layer-input.js';
-import { PushedLayer } from './layers/pushed-layer.js';
-import { DONE, type Task } from './order/task.js';
-import { Place } from './place.js';
+import { Handle } from './handle.js';
+import { Handshake } from './handshake.js';
+import { finalize, undoPush } from './pop.js';
+import type { Control } from './scheduler.js';
 import type { Stack } from './stack.js';
-import type { Framing, Messages, Transform } from './types.js';
-
-type Pushable = Transform | Framing<{}, never>;
+import type { LayerStage } from './stage.js';
+import { TransformStage } from './transform-stage.js';
 
 /** Some paths recurse through the layers. */
 const MAX_LAYERS = 1000;
 
-export function checkPushable(target: Pushable): void {
-  if (typeof (target as Partial<NodeJS.ReadableStream> | undefined)?.pipe === 'function') {
-    throw new TypeError('a stream is not a layer; wrap it with fromTransformStreams from chanstack/streams');
-  }
-  if (typeof target === 'object' && target !== null) return;
-  const hint = typeof target === 'function' ? '; call it to make one' : '';
-  throw new TypeError(`push needs a transform or a framing, not ${kindOf(target)}${hint}`);
-}
-
-/** One call of `push`. */
-export class Push {
+/** One call of `push`. It resolves to the layer, or to the messages of a framing. */
+export class Push implements Control {
+  readonly call = 'push';
+  readonly turn: Control['turn'];
+  readonly signal: AbortSignal | undefined;
   readonly #stack: Stack;
-  readonly #target: Pushable;
-  readonly #signal: AbortSignal | undefined;
-  readonly #writesBefore: number;
-  #place: Place | undefined;
-  /** It was aborted with writes queued behind it, which were meant to go through the layer. */
-  #strandsWrites = false;
+  readonly #layer: AnyLayer;
+  /** Set once a failure would leave the stream in an unknown state, or let writes out without their layer. */
+  #closesOnFailure = false;
 
-  constructor(stack: Stack, target: Pushable, signal: AbortSignal | undefined) {
-    checkPushable(target);
+  constructor(stack: Stack, layer: AnyLayer, signal: AbortSignal | undefined) {
+    checkPushable(layer);
+    this.turn = stack.scheduler.turnOfChange;
+    this.signal = signal;
     this.#stack = stack;
-    this.#target = target;
-    this.#signal = signal;
-    this.#writesBefore = stack.writes.queued;
+    this.#layer = layer;
   }
 
-  noteAbort(): void {
-    this.#strandsWrites = this.#stack.writes.queued > this.#writesBefore;
+  onAbort(): boolean {
+    this.#closesOnFailure ||= this.#stack.scheduler.hasWriteAfter(this);
+    return this.#closesOnFailure;
   }
 
-  /** `breakOff` closes the channel, if a failure has left its stream in an unknown state. */
-  *steps(breakOff: (cause: unknown) => void): Task<Transform | Messages<{}, never>> {
+  async run(): Promise<unknown> {
+    const stack = this.#stack;
+    const layer = this.#layer;
+    const parts = partsOf(layer);
+    const group = parts && { name: nameOf(layer) };
     try {
-      // Calls that are made along with this one must queue behind it, aborted or not.
-      if (this.#signal?.aborted) yield DONE;
-      yield* this.#stack.wayDown.settle();
-      this.#signal?.throwIfAborted();
-      return yield* this.#add();
+      // The scheduler tells of an abort that came before the call only in the next tick.
+      if (this.signal?.aborted) await DONE;
+      while (!stack.outputSettled || stack.hasClosingSection) await stack.scheduler.progress.wait();
+      for (const [index, part] of (parts ?? [layer]).entries()) {
+        const stage = this.#makeStage(part);
+        const mode = { readable: stack.readable, writable: stack.writable };
+        const handshake = new Handshake(stage, this.signal);
+        stage.group = group;
+        stage.isInnerPart = index + 1 < (parts?.length ?? 0);
+        try {
+          const result = initialize(stage, { ...mode }, this.signal);
+          const listed = isPromise(result) ? await result : result;
+          if (handshake.asked) handshake.flushSent();
+          try {
+            // The caller has been told of an abort, even if that came only just now.
+            this.signal?.throwIfAborted();
+            stack.checkNotOver();
+            stage.adoptMethods(listed, mode);
+          } catch (error) {
+            await finalize(stage);
+            throw error;
+          }
+        } catch (error) {
+          stage.phase = 'gone';
+          if (handshake.wasCutShort || error === this.signal?.reason) throw this.signal?.reason;
+          throw error instanceof ChannelError ? stage.wrapError(error, 'initialize') : error;
+        } finally {
+          handshake.end();
+          this.#closesOnFailure ||= handshake.didIo;
+        }
+        link(stage);
+      }
     } catch (error) {
-      if (this.#place?.talked || this.#strandsWrites) breakOff(error);
+      while (group && stack.topLayer?.group === group) await undoPush(stack.topLayer);
+      if (this.#closesOnFailure) closerOf(stack).closeAfterFailedPush(error);
       throw error;
     }
+    stack.scheduler.commit();
+    stack.tracer?.emit('push', stack.topLayer as LayerStage);
+    return stack.framing ? new MessageStream(stack.framing) : layer;
   }
 
-  *#add(): Task<Transform | Messages<{}, never>> {
+  #makeStage(layer: AnyLayer): LayerStage {
     const stack = this.#stack;
-    const target = this.#target;
-    const { layers, wayUp, scheduler } = stack;
-    stack.life.checkNotOver();
-    layers.checkUnframed();
-    const layer = new PushedLayer(
-      target,
-      layers.top,
-      { readable: layers.readable, writable: layers.writable },
-      scheduler,
-    );
-    if (target.kind === 'framing') {
-      const framed = new Framed(layer, wayUp, stack.reads, scheduler);
-      yield* this.#initialize(layer, undefined);
-      stack.framed = framed;
-      layers.framing = layer;
-      wayUp.top.queue.seen = 0;
-      return new MessageStream(framed, stack.reads, stack.writes);
-    }
-    if (wayUp.inputs.length === MAX_LAYERS) {
+    this.signal?.throwIfAborted();
+    stack.checkChangeable();
+    stack.checkUnframed();
+    if (layer.kind !== 'framing' && stack.top.depth === MAX_LAYERS)
       throw new ChannelError(
         'TOO_LARGE',
         `a channel can have at most ${MAX_LAYERS} transforms; is a pop missing?`,
       );
-    }
-    const input = new LayerInput(layer, wayUp.top, scheduler, wayUp.records);
-    yield* this.#initialize(layer, input);
-    wayUp.add(input);
-    return target;
+    const stage =
+      layer.kind === 'framing' ? new FramingStage(layer, stack.top) : new TransformStage(layer, stack.top);
+    stage.handle = new Handle(stage);
+    return stage;
   }
+}
 
-  *#initialize(layer: PushedLayer, input: LayerInput | undefined): Task {
-    const place = new Place(this.#stack, layer, input);
-    this.#place = place;
-    yield* place.whileReceiving(layer.initialize(this.#signal), this.#signal);
-    this.#stack.places.push(place);
-  }
+function initialize(stage: LayerStage, mode: object, signal: AbortSignal | undefined): unknown {
+  stage.checkAlive();
+  const result = stage.layer.initialize && stage.call('initialize', mode);
+  if (!signal || !isPromise(result)) return result;
+  const call = Promise.resolve(result);
+  return abortable(call, signal).catch((error) => {
+    // An `initialize` that succeeds after its push was aborted is owed a `finalize`.
+    call.then(() => stage.layer.finalize?.(stage.handle)).catch(ignore);
+    throw error;
+  });
+}
+
+function link(stage: LayerStage): void {
+  const { stack, below } = stage;
+  stage.phase = 'pushed';
+  below.above = stage;
+  below.buffer.seen = 0;
+  if (!(stage instanceof TransformStage)) return;
+  stage.attach();
+  stack.top = stage;
+  stack.reader.hasRest ||= stage.layer.rest !== undefined;
 }

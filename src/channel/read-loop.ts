@@ -1,10 +1,13 @@
-import { isPromise } from '../helpers/waiting.js';
-import type { Reads, Request, Want } from './input/reads.js';
+import type { Link } from '../helpers/fifo-list.js';
+import { ignore, isPromise, onAbort } from '../helpers/waiting.js';
+import { rejection } from './caller-stack.js';
+import type { ReadRequest } from './read-requests.js';
+import type { Read, Scheduler } from './scheduler.js';
 import { nextTurn, spend } from './time-budget.js';
 
-export interface Shortcut<T> {
+export interface LoopRequest<T> extends ReadRequest<T | null> {
   /** The next value, if it is there already and nothing stands in the way. It spares a loop the other checks. */
-  takeBuffered(): T | undefined;
+  takeBuffered?(): T | undefined;
 }
 
 /**
@@ -12,46 +15,86 @@ export interface Shortcut<T> {
  * Nothing is made for each value, and nothing comes between taking a value and handling it.
  */
 export function readLoop<T>(
-  reads: Reads,
-  want: Want<T | null>,
+  scheduler: Scheduler,
+  request: LoopRequest<T>,
   handler: (value: T) => unknown,
   signal: AbortSignal | undefined,
-  shortcut?: Shortcut<T>,
 ): Promise<void> {
-  let onAbort: () => void;
-  const loop = new Promise<void>((resolve, reject) => {
-    let waiting: Request | undefined;
-    const resume = (): void => run(undefined);
+  return new Promise((settle) =>
+    new ReadLoop(scheduler, request, handler, signal, settle).resolve(undefined),
+  );
+}
 
-    function run(received: T | null | undefined): void {
-      waiting = undefined;
+/** The loop is itself the read that waits. */
+class ReadLoop<T> implements Read<T | null> {
+  readonly request: LoopRequest<T>;
+  readonly signal: AbortSignal | undefined;
+  readonly from: undefined = undefined;
+  sequence = 0;
+  link: Link<Read> | undefined;
+  readonly #scheduler: Scheduler;
+  readonly #handler: (value: T) => unknown;
+  readonly #settle: (outcome?: Promise<void>) => void;
+  #stopListening = ignore;
+
+  constructor(
+    scheduler: Scheduler,
+    request: LoopRequest<T>,
+    handler: (value: T) => unknown,
+    signal: AbortSignal | undefined,
+    settle: (outcome?: Promise<void>) => void,
+  ) {
+    this.#scheduler = scheduler;
+    this.request = request;
+    this.#handler = handler;
+    this.signal = signal;
+    this.#settle = settle;
+    if (signal) this.#stopListening = onAbort(signal, (reason) => this.#abort(reason));
+  }
+
+  resolve(received: T | null | undefined): void {
+    const { request, signal } = this;
+    const handler = this.#handler;
+    for (let value = received; ; value = undefined) {
       try {
-        for (let value = received; ; value = undefined) {
-          if (value === undefined && !signal?.aborted) value = shortcut?.takeBuffered();
-          if (value === undefined) value = reads.poll(want, signal);
-          if (value === undefined) {
-            waiting = reads.wait(want, signal, run, reject);
-            return;
-          }
-          if (value === null) return void resolve();
-          const result = handler(value);
-          const overdue = spend(1);
-          if (result !== undefined && isPromise(result)) {
-            return void Promise.resolve(result).then(
-              overdue ? () => nextTurn().then(resume) : resume,
-              reject,
-            );
-          }
-          if (overdue) return void nextTurn().then(resume);
-        }
+        if (value === undefined && !signal?.aborted) value = request.takeBuffered?.();
+        if (value === undefined) value = this.#scheduler.poll(request, signal);
       } catch (error) {
-        reject(error);
+        return void this.reject(error);
+      }
+      if (value === undefined) return void this.#scheduler.enqueue(this);
+      if (value === null) return void this.#finish(undefined);
+      try {
+        const result = handler(value);
+        const isOverdue = spend(1);
+        if (isOverdue || (result !== undefined && isPromise(result)))
+          return void this.#resumeAfter(result, isOverdue);
+      } catch (error) {
+        return void this.#finish(Promise.reject(error));
       }
     }
+  }
 
-    onAbort = (): void => (waiting ? reads.abort(waiting) : reject(signal?.reason));
-    signal?.addEventListener('abort', onAbort);
-    resume();
-  });
-  return signal ? loop.finally(() => signal.removeEventListener('abort', onAbort)) : loop;
+  reject(error: unknown): void {
+    this.#finish(rejection(error));
+  }
+
+  #resumeAfter(result: unknown, isOverdue: boolean): void {
+    const resume = (): void => this.resolve(undefined);
+    Promise.resolve(result).then(isOverdue ? () => nextTurn().then(resume) : resume, (error) =>
+      this.#finish(Promise.reject(error)),
+    );
+  }
+
+  #abort(reason: unknown): void {
+    if (this.link?.list) this.#scheduler.cancel(this, reason);
+    else this.reject(reason);
+  }
+
+  #finish(outcome: Promise<void> | undefined): void {
+    // After an abort the loop has its outcome already.
+    if (this.signal?.aborted) outcome?.catch(ignore);
+    this.#stopListening();
+    this.#settle(outcome);
+  }
 }

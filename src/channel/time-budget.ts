@@ -1,7 +1,6 @@
 // Work that never waits, or waits only for settled promises, would starve timers and abort signals.
 // All channels share one time slice, as they share one event loop.
-
-import { DONE } from './order/task.js';
+import { setImmediate } from '../helpers/turns.js';
 
 const SLICE_MS = 4;
 /** A unit of work is one small step or one KiB. The clock is read once in this many. */
@@ -38,12 +37,6 @@ export function nextTurn(): Promise<void> {
 /** Holds a result back for a turn of the event loop when one is overdue. */
 export function paced<T>(value: T): T | Promise<T> {
   return spend(1) ? nextTurn().then(() => value) : value;
-}
-
-/** `wait` if there is one, and then a turn of the event loop if one is overdue after this much work. */
-export function pacedWait(wait: Promise<void> | undefined, units: number): Promise<void> {
-  if (!spend(units)) return wait ?? DONE;
-  return wait ? wait.then(nextTurn) : nextTurn();
 }
 
 function lookAtClock(): boolean {

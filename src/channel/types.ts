@@ -9,7 +9,7 @@ export type Bytes = Uint8Array | string;
 export type Origin = 'start' | 'current' | 'end';
 /** Lets a call that waits be given up. It then rejects with the signal's reason. */
 export interface WaitOptions {
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 /** The directions that a channel has. */
 export interface Mode {
@@ -63,14 +63,16 @@ export interface Transform extends LifeCycle {
   readonly dead?: boolean;
   /** If its pop fails or is aborted, later writes reject, so that nothing goes out without the layer by mistake. */
   readonly confidential?: boolean;
+  /** Its input has an end of its own, as `chunked`'s has. A pop reads up to that if a stream inside it has just ended. */
+  readonly endsItself?: boolean;
 }
 
 /** The options of {@link Layer.send}. */
 export interface SendOptions {
   /** Flushes the layers below afterwards, so that none of them holds the bytes back. */
-  flush?: boolean;
+  flush?: boolean | undefined;
   /** For a goodbye: if the peer has left already and nothing else is lost, `end` and `close` do not fail. */
-  optional?: boolean;
+  optional?: boolean | undefined;
 }
 
 /** One pushed transform: TIP 230's handle. */
@@ -129,7 +131,7 @@ export interface FrameInput {
   /** Whether `count` bytes are there. Throws `TOO_LARGE` if that is over the framing's `maxSize`. */
   has(count: number): boolean;
   at(index: number): number | undefined;
-  indexOf(sought: number | Uint8Array, from?: number): number;
+  indexOf(sought: number | Uint8Array, from?: number | undefined): number;
   /** Up to `count` bytes, left untaken. Do not change them. */
   peek(count: number): Buffer;
   take(count: number): Buffer;
@@ -185,7 +187,7 @@ export interface ParserInput {
 export interface FramingDefinition<In extends {}, Out = In> {
   name?: string;
   /** The most bytes in one message, with its header; 64 MiB by default. */
-  maxSize?: number;
+  maxSize?: number | undefined;
   /** Reads one message, which cannot be null. */
   read: Parser<In>;
   write?: (message: Out) => Bytes;
@@ -212,9 +214,15 @@ export interface Messages<out In, in Out = In> extends AsyncIterable<In> {
 /** The options of {@link Channel.peek}. */
 export interface PeekOptions extends WaitOptions {
   /** How many bytes to look past. */
-  from?: number;
+  from?: number | undefined;
   /** Gives up to this many bytes, if more than `count` are there already. */
-  max?: number;
+  max?: number | undefined;
+}
+
+/** The options of {@link Channel.section}. */
+export interface SectionOptions extends WaitOptions {
+  /** The one direction that the section has; 'read' by default. */
+  direction?: 'read' | 'write' | undefined;
 }
 
 /** A socket, file or pipe under a stack of layers. Calls take effect in the order in which they are made. */
@@ -227,17 +235,30 @@ export interface Channel<out Base = unknown> extends Mode, AsyncIterable<Buffer>
   push<In extends {}, Out>(framing: Framing<In, Out>, options?: WaitOptions): Promise<Messages<In, Out>>;
   /** Puts a transform on top, and resolves to it once it is initialized. Unread input goes through it. */
   push<T extends Transform>(transform: T, options?: WaitOptions): Promise<T>;
-  /** Removes the top layer, or closes a channel that has none. What the layer has not used is read next. */
-  pop(options?: WaitOptions): Promise<void>;
+  /**
+   * Removes the top layer, or closes a channel that has none. What the layer has not used is read next.
+   * With `exact`, it rejects unless that is sure to be the raw input, whatever the chunks were.
+   */
+  pop(options?: WaitOptions & { exact?: boolean | undefined }): Promise<void>;
+  /**
+   * A channel over the next part of this one: so many bytes, or as far as a layer that ends its own input.
+   * Closing it passes over what is left. Its `base` is this channel.
+   *
+   * @example
+   * await using entry = await archive.section(size);
+   * await entry.push(gzip());
+   * console.log(await entry.readLine());
+   */
+  section(bound: number | Transform, options?: SectionOptions): Promise<Channel<Channel>>;
 
   /** Whatever is there, at least one byte; null at the end of input. */
-  read(options?: WaitOptions & { max?: number }): Promise<Buffer | null>;
+  read(options?: WaitOptions & { max?: number | undefined }): Promise<Buffer | null>;
   /** Exactly `count` bytes. Input that ends earlier is `TRUNCATED`, and stays unread. */
   readExactly(count: number, options?: WaitOptions): Promise<Buffer>;
   /** UTF-8 text up to LF or CRLF, without it; a last line needs no terminator. */
-  readLine(options?: WaitOptions & { maxSize?: number }): Promise<string | null>;
+  readLine(options?: WaitOptions & { maxSize?: number | undefined }): Promise<string | null>;
   /** Everything up to the end of input; at most 1 GiB by default. */
-  readAll(options?: WaitOptions & { maxSize?: number }): Promise<Buffer>;
+  readAll(options?: WaitOptions & { maxSize?: number | undefined }): Promise<Buffer>;
   /** The bytes before the delimiter, which is consumed. Null at a clean end of input. */
   readUntil(delimiter: Bytes, options?: WaitOptions & FramingOptions): Promise<Buffer | null>;
   /** One number, such as a `'u32be'`. Input that ends before it does is `TRUNCATED`. */
@@ -258,19 +279,31 @@ export interface Channel<out Base = unknown> extends Mode, AsyncIterable<Buffer>
   /** Copies until the end of input or `size` bytes, and closes neither side. Resolves to the count. */
   copyTo(
     target: Channel,
-    options?: WaitOptions & { size?: number; onProgress?: (bytes: number) => void },
+    options?: WaitOptions & { size?: number | undefined; onProgress?: ((bytes: number) => void) | undefined },
   ): Promise<number>;
 
   /** Moves the position that reading and writing share, and resolves to the new one. */
   seek(offset: number, origin?: Origin): Promise<number>;
-  /** The position of the reader. It is not exact while a layer that changes lengths has read ahead. */
-  tell(): Promise<number>;
+  /** The position of the reader. It is not exact while a layer that changes lengths has read ahead: `exact` refuses then. */
+  tell(options?: { exact?: boolean | undefined }): Promise<number>;
   /** Half-close: ends output and leaves input open. */
   end(options?: WaitOptions): Promise<void>;
   /** If `signal` aborts, queued output is given up, the channel is released, and the call rejects. */
   close(options?: WaitOptions): Promise<void>;
   /** Ends the channel at once, so that the peer cannot take it for a clean end. It never rejects. */
   abort(reason?: unknown): Promise<void>;
+
+  /** Output that was written and not yet handed on: how a server finds a slow client. */
+  readonly queuedBytes: number;
+  /** The counts of the base and of each layer, and what each unfinished call waits for. */
+  inspect(): Snapshot;
+  /**
+   * Reports all that happens in the stack from now on. Returns a function that stops the trace.
+   *
+   * @example
+   * const stop = channel.trace(({ type, name, data }) => console.log(type, name, data?.length));
+   */
+  trace(listener: (event: TraceEvent) => void): () => void;
 }
 
 /** What {@link Channel.inspect} gives: plain data, with no payload. */
@@ -306,6 +339,8 @@ export interface TraceEvent {
   /** The index in `Snapshot.stack`: 0 is the base. */
   depth: number;
   name: string;
+  /** For 'end': whether it is the input or the output that has ended. */
+  direction?: 'read' | 'write';
   /** Good only during the call. A framing has `message` instead. */
   data?: Buffer;
   message?: unknown;
@@ -373,5 +408,5 @@ export interface ProtocolOptions {
 /** The limit that every framing takes. */
 export interface FramingOptions {
   /** The most bytes in one message, not counting its header or terminator; 64 MiB by default. */
-  maxSize?: number;
+  maxSize?: number | undefined;
 }

@@ -1,232 +1,216 @@
-import { hasCode } from '../helpers/errors.js';
-import { FifoList } from '../helpers/fifo-list.js';
-import { type Deferred, deferred, ignore, isPromise } from '../helpers/waiting.js';
-import { Batch, FULL } from './buffer/write-buffer.js';
-import type { Driver } from './types.js';
+import { Buffer } from 'node:buffer';
+import { isPeerGone } from '../helpers/errors.js';
+import { FifoList, type Link } from '../helpers/fifo-list.js';
+import { nextTick } from '../helpers/turns.js';
+import { isPromise } from '../helpers/waiting.js';
+import { FULL, WriteBuffer } from './buffer/write-buffer.js';
+import type { Stack } from './stack.js';
 
-/** A writer waits while this much output has not been handed on. */
+/** A write waits while this much output has not been handed on. */
 export const HIGH_WATER: number = FULL;
 const SLICE_SIZE = 2 * HIGH_WATER;
 
-/** A point in the output that somebody waits for, and what the driver must do there. */
-class Mark {
-  readonly reached: Deferred<void> = quiet(deferred());
-  readonly action: 'endRecord' | 'end' | undefined;
+/** Something for the driver to do behind the data, such as to end a record. */
+type Action = () => unknown;
 
-  constructor(action: Mark['action']) {
-    this.action = action;
-  }
+/** Waits for room, or until the writer has done `target` items. */
+export interface Waiter {
+  target: number;
+  resolve(): void;
+  reject(error: unknown): void;
 }
 
-/** The bottom of the way down: feeds the driver one call at a time. */
-export class Sink {
-  /** How many of the last bytes that were written are only a layer's goodbye. */
-  goodbye = 0;
+/** The bottom of the output: joins small writes, and feeds the driver one call at a time. */
+export class Writer {
+  /** While this is set, what is written is only a layer's goodbye. */
+  optional = false;
   /** `harmless`: the peer had left, and nothing but a goodbye was lost. */
   failure: { readonly error: unknown; readonly harmless: boolean } | undefined;
-  #watchers: Set<() => void> | undefined;
-  readonly #onChange: () => void;
-  readonly #driver: Driver;
-  readonly #items = new FifoList<Buffer | Mark>();
-  #current: Buffer | Mark | undefined;
-  /** The bytes of those items. */
-  #queued = 0;
-  readonly #batch = new Batch();
-  #scheduled = false;
-  #room: Deferred<void> | undefined;
+  readonly buffer: WriteBuffer = new WriteBuffer();
+  readonly #stack: Stack;
+  /** The first is in progress while the state is 'busy'. */
+  readonly #items = new FifoList<Buffer | Action>();
+  #state: 'idle' | 'busy' = 'idle';
+  #itemBytes = 0;
+  #itemsAdded = 0;
+  #itemsDone = 0;
+  /** How many of the last bytes that were written are optional. */
+  #optionalBytes = 0;
+  #pumpIsDue = false;
+  #waitingForRoom: FifoList<Waiter> | undefined;
+  #waitingForItems: FifoList<Waiter> | undefined;
+  #failureListeners: Set<(error: unknown) => void> | undefined;
 
-  constructor(driver: Driver, onChange: () => void) {
-    this.#driver = driver;
-    this.#onChange = onChange;
-  }
-
-  get hasRecords(): boolean {
-    return this.#driver.endRecord !== undefined;
-  }
-
-  get idle(): boolean {
-    return this.backlog === 0 && !this.#current;
+  constructor(stack: Stack) {
+    this.#stack = stack;
   }
 
   /** Bytes that the driver has yet to hand on. */
-  get backlog(): number {
-    return this.#queued + this.#batch.size;
+  get pendingBytes(): number {
+    return this.#itemBytes + this.buffer.size;
   }
 
-  /** A chunk that fills the backlog by itself is not copied: its writer cannot go on until it has gone. */
+  get idle(): boolean {
+    return this.buffer.size === 0 && this.#items.first === undefined;
+  }
+
+  get hasRoom(): boolean {
+    return this.pendingBytes < HIGH_WATER && this.failure === undefined;
+  }
+
+  /** A chunk that reaches the high-water mark by itself is not copied: its writer cannot go on until it has gone. */
   write(data: Buffer): void {
-    this.check();
-    this.goodbye = 0;
+    if (this.failure) return;
+    const { driver } = this.#stack;
+    this.#optionalBytes = this.optional ? this.#optionalBytes + data.length : 0;
     if (data.length < HIGH_WATER) {
-      if (this.#batch.size + data.length > (this.#driver.joinsUpTo ?? Number.POSITIVE_INFINITY)) this.#seal();
-      this.#batch.add(data);
-      this.#afterSmallWrite();
-      return;
+      const most = driver.joinsUpTo ?? Number.POSITIVE_INFINITY;
+      if (this.buffer.size + data.length > most) this.#seal();
+      this.buffer.add(data);
+      if (data.length > most) this.#seal();
+      return void this.#afterSmallWrite();
     }
     this.#seal();
     let rest = data;
     // No slice is smaller than the high-water mark either.
-    for (
-      ;
-      this.#driver.takesSlices && rest.length >= SLICE_SIZE + HIGH_WATER;
-      rest = rest.subarray(SLICE_SIZE)
-    ) {
-      this.#enqueue(rest.subarray(0, SLICE_SIZE));
-    }
-    this.#enqueue(rest);
+    for (; driver.takesSlices && rest.length >= SLICE_SIZE + HIGH_WATER; rest = rest.subarray(SLICE_SIZE))
+      this.#add(rest.subarray(0, SLICE_SIZE));
+    this.#add(rest);
     this.pump();
   }
 
   writeText(text: string): void {
-    // Its size in bytes matters.
-    if (this.#driver.joinsUpTo) return void this.write(Buffer.from(text));
-    this.check();
-    this.goodbye = 0;
-    this.#batch.addText(text);
+    this.#optionalBytes = 0;
+    this.buffer.addText(text);
     this.#afterSmallWrite();
   }
 
-  writeEmpty(): void {
-    this.#driver.writeEmpty?.();
+  /** Does `action` once all output so far has been handed on. */
+  afterData(action: Action): void {
+    if (this.failure) return;
+    this.#seal();
+    this.#add(action);
+    this.pump();
   }
 
   check(): void {
     if (this.failure) throw this.failure.error;
   }
 
-  /** What a writer must wait for, if anything. */
-  room(): Promise<void> | undefined {
-    this.check();
-    if (this.backlog < HIGH_WATER) return undefined;
-    this.#room ??= quiet(deferred());
-    return this.#room.promise;
+  /** Settles `waiter` when there is room. If that is not at once, it returns its place in the queue. */
+  whenRoom(waiter: Waiter): Link<Waiter> | undefined {
+    if (this.failure) return void waiter.reject(this.failure.error);
+    if (this.hasRoom) return void waiter.resolve();
+    this.#waitingForRoom ??= new FifoList();
+    return this.#waitingForRoom.push(waiter);
   }
 
-  /** What to wait for, if anything, until all output so far has been handed on. */
-  handedOn(): Promise<void> | undefined {
+  /** The same, for when all output so far has been handed on. */
+  whenSent(waiter: Waiter): Link<Waiter> | undefined {
+    this.#seal();
     this.pump();
-    this.check();
-    return this.idle ? undefined : this.mark();
+    if (this.failure || this.idle) return void this.#settle(waiter);
+    waiter.target = this.#itemsAdded;
+    this.#waitingForItems ??= new FifoList();
+    return this.#waitingForItems.push(waiter);
   }
 
-  /** Resolves when all output so far has been handed on, and the driver has then done `action`. */
-  mark(action?: Mark['action']): Promise<void> {
-    const mark = new Mark(action);
-    if (this.failure) {
-      this.#refuse(mark);
-    } else {
-      this.#seal();
-      this.#items.push(mark);
-      this.pump();
-    }
-    return mark.reached.promise;
+  /** `whenSent` as a promise. */
+  sent(): Promise<void> {
+    return new Promise((resolve, reject) => void this.whenSent({ target: 0, resolve, reject }));
   }
 
   /** Gives up the queued output. Every later call fails with `error`. */
   fail(error: unknown): void {
     if (this.failure) return;
-    const onlyGoodbye = this.backlog > 0 && this.backlog <= this.goodbye;
-    this.failure = {
-      error,
-      harmless: onlyGoodbye && (hasCode(error, 'EPIPE') || hasCode(error, 'ECONNRESET')),
-    };
-    this.#room?.reject(error);
-    for (let item = this.#current ?? this.#items.shift(); item; item = this.#items.shift()) {
-      if (item instanceof Mark) this.#refuse(item);
-    }
-    this.#current = undefined;
-    this.#batch.clear();
-    this.#queued = 0;
-    this.#notify();
+    const stack = this.#stack;
+    const onlyOptional = this.pendingBytes > 0 && this.pendingBytes <= this.#optionalBytes;
+    this.failure = { error, harmless: onlyOptional && isPeerGone(error) };
+    while (this.#items.shift());
+    this.buffer.clear();
+    this.#itemBytes = 0;
+    if (stack.state !== 'aborted') stack.tracer?.emit('error', stack.base, { error });
+    while (this.#waitingForRoom?.first) this.#waitingForRoom.shift()?.reject(error);
+    while (this.#waitingForItems?.first) this.#settle(this.#waitingForItems.shift() as Waiter);
+    for (const listener of this.#failureListeners ?? []) listener(error);
+    stack.outputChanged();
   }
 
-  /** Calls `watcher` whenever output has been handed on or has failed, until the returned function is called. */
-  watch(watcher: () => void): () => void {
-    this.#watchers ??= new Set();
-    this.#watchers.add(watcher);
-    return () => void this.#watchers?.delete(watcher);
+  /** Calls `listener` if the output fails, until the returned function is called. */
+  onFailure(listener: (error: unknown) => void): () => void {
+    this.#failureListeners ??= new Set();
+    this.#failureListeners.add(listener);
+    return () => void this.#failureListeners?.delete(listener);
   }
 
   /** Hands on all that the driver will take now. */
   pump(): void {
-    while (!this.#current && !this.failure) {
+    while (this.#state === 'idle' && !this.failure) {
       if (!this.#items.first) this.#seal();
-      const item = this.#items.shift();
+      const item = this.#items.first;
       if (!item) return;
-      this.#current = item;
+      this.#state = 'busy';
       try {
-        const result =
-          item instanceof Mark ? item.action && this.#driver[item.action]?.() : this.#driver.write?.(item);
+        const result = item instanceof Buffer ? this.#stack.driver.write?.(item) : (item as Action)();
         if (isPromise(result)) this.#await(result);
-        else this.#finishCurrent();
+        else this.#finishItem();
       } catch (error) {
         this.fail(error);
       }
     }
   }
 
-  readonly #atEndOfTick = (): void => {
-    this.#scheduled = false;
-    this.pump();
-  };
-
-  #refuse(mark: Mark): void {
-    if (this.failure?.harmless) mark.reached.resolve();
-    else mark.reached.reject(this.failure?.error);
+  static #atEndOfTick(writer: Writer): void {
+    writer.#pumpIsDue = false;
+    writer.pump();
   }
 
-  #notify(): void {
-    if (this.#watchers) for (const watcher of this.#watchers) watcher();
-    this.#onChange();
+  #settle(waiter: Waiter): void {
+    if (this.failure && !this.failure.harmless) waiter.reject(this.failure.error);
+    else waiter.resolve();
   }
 
   #await(call: PromiseLike<unknown>): void {
     Promise.resolve(call).then(
       () => {
-        this.#finishCurrent();
+        this.#finishItem();
         this.pump();
       },
       (error) => this.fail(error),
     );
   }
 
-  #finishCurrent(): void {
-    const item = this.#current;
+  #finishItem(): void {
+    const item = this.#items.shift();
     if (!item) return;
-    this.#current = undefined;
-    if (item instanceof Mark) item.reached.resolve();
-    else {
-      this.#queued -= item.length;
-      this.#batch.recycle(item);
+    this.#state = 'idle';
+    this.#itemsDone++;
+    if (item instanceof Buffer) {
+      this.#itemBytes -= item.length;
+      this.buffer.recycle(item);
     }
-    if (this.backlog < HIGH_WATER) {
-      this.#room?.resolve();
-      this.#room = undefined;
-    }
-    this.#notify();
+    const sent = this.#waitingForItems;
+    while (sent?.first && sent.first.target <= this.#itemsDone) sent.shift()?.resolve();
+    while (this.#waitingForRoom?.first && this.hasRoom) this.#waitingForRoom.shift()?.resolve();
+    this.#stack.outputChanged();
   }
 
   #afterSmallWrite(): void {
-    if (this.#batch.size >= HIGH_WATER) this.#seal();
+    if (this.buffer.size >= HIGH_WATER) this.#seal();
     if (this.#items.first) this.pump();
-    if (this.#batch.size > 0 && !this.#scheduled) {
-      this.#scheduled = true;
-      process.nextTick(this.#atEndOfTick);
+    if (this.buffer.size > 0 && !this.#pumpIsDue) {
+      this.#pumpIsDue = true;
+      nextTick(Writer.#atEndOfTick, this);
     }
   }
 
-  #enqueue(bytes: Buffer): void {
-    this.#items.push(bytes);
-    this.#queued += bytes.length;
+  #add(item: Buffer | Action): void {
+    this.#items.push(item);
+    this.#itemsAdded++;
+    if (item instanceof Buffer) this.#itemBytes += item.length;
   }
 
   #seal(): void {
-    if (this.#batch.size > 0) this.#enqueue(this.#batch.take());
+    if (this.buffer.size > 0) this.#add(this.buffer.take());
   }
-}
-
-/** A failure stays, and the close reports it, so nobody has to be listening now. */
-function quiet<T extends Deferred<void>>(waiter: T): T {
-  waiter.promise.catch(ignore);
-  return waiter;
 }

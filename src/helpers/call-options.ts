@@ -11,6 +11,8 @@ const KNOWN: Record<string, readonly string[]> = {
   readUntil: WITH_MAX_SIZE,
   parse: WITH_MAX_SIZE,
   peek: ['signal', 'from', 'max'],
+  pop: ['signal', 'exact'],
+  section: ['signal', 'direction'],
   copyTo: ['signal', 'size', 'onProgress'],
 };
 
@@ -28,4 +30,9 @@ export function signalOf(
 export function sendOptionsOf<T extends object>(options: T | undefined): Partial<T> {
   warnOfUnknown('layer.send', options, OF_SEND);
   return options ?? {};
+}
+
+/** A write cannot be taken back, so it has no signal. A number is what `array.map(write)` passes, and means nothing. */
+export function warnOfWriteOptions(options: unknown): void {
+  if (typeof options !== 'number') warnOfUnknown('write', options as object, []);
 }

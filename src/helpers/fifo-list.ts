@@ -1,5 +1,9 @@
-interface Link<T> {
+/** An item's place in a list, by which it can leave before its turn. */
+export interface Link<T> {
   readonly item: T;
+  /** Undefined once the item has left. */
+  list: FifoList<T> | undefined;
+  previous: Link<T> | undefined;
   next: Link<T> | undefined;
 }
 
@@ -12,11 +16,12 @@ export class FifoList<T> {
     return this.#first?.item;
   }
 
-  push(item: T): void {
-    const link = { item, next: undefined };
+  push(item: T): Link<T> {
+    const link: Link<T> = { item, list: this, previous: this.#last, next: undefined };
     if (this.#last) this.#last.next = link;
     else this.#first = link;
     this.#last = link;
+    return link;
   }
 
   *[Symbol.iterator](): Generator<T> {
@@ -25,8 +30,16 @@ export class FifoList<T> {
 
   shift(): T | undefined {
     const link = this.#first;
-    this.#first = link?.next;
-    if (!this.#first) this.#last = undefined;
+    if (link) this.remove(link);
     return link?.item;
+  }
+
+  remove(link: Link<T>): void {
+    const { previous, next } = link;
+    if (previous) previous.next = next;
+    else this.#first = next;
+    if (next) next.previous = previous;
+    else this.#last = previous;
+    link.list = link.previous = link.next = undefined;
   }
 }

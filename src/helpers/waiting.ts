@@ -1,6 +1,9 @@
 /** Node fires a longer timer at once. */
 export const MAX_TIMER_MS: number = 2 ** 31 - 1;
 
+/** What a call returns when there is nothing to wait for. */
+export const DONE: Promise<void> = Promise.resolve();
+
 export interface Deferred<T> {
   readonly promise: Promise<T>;
   resolve(value: T | PromiseLike<T>): void;

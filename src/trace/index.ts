@@ -1,2 +1,3 @@
+export { type PrintTraceOptions, printTrace } from '../channel/index.js';
 export { type Recorder, record } from './record.js';
 export { openReplay } from './replay.js';

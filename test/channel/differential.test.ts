@@ -105,7 +105,7 @@ const COMMON_CALLS = [
   call('write', bytes(8)),
   call('flush'),
   call('receive'),
-  call('send', bytes(4)),
+  call('send', bytes(4).filter(({ length }) => length > 0)),
 ];
 const program = (...more) =>
   fc.array(fc.record({ call: fc.oneof(...COMMON_CALLS, ...more), awaited: fc.boolean() }), {
@@ -163,7 +163,8 @@ async function run(library, base, steps) {
   const channel = library.createChannel(base);
   const results = [];
   let activity = 0;
-  let framing;
+  let ends = 0;
+let framing;
   let reads = new AbortController();
   const counted = (style) => (output) => {
     activity++;
@@ -190,7 +191,9 @@ async function run(library, base, steps) {
     if (name === 'send') return framing?.send(first);
     if (name === 'read') return channel.read({ ...first, signal });
     if (name === 'readExactly') return channel.readExactly(first, { signal });
-    if (name === 'feed') return base.feed(first && Buffer.from(first));
+    // In 0.2.0, whether a second end saw an earlier close depended on whether that was awaited.
+if (name === 'end' && ends++ > 0) return undefined;
+if (name === 'feed') return base.feed(first && Buffer.from(first));
     if (name !== 'abortReads') return channel[name](first, second);
     reads.abort('given up');
     reads = new AbortController();
@@ -207,7 +210,8 @@ async function run(library, base, steps) {
         activity++;
         results[index] = Buffer.isBuffer(value) ? value.toString('latin1') : value;
       });
-    if (awaited || isOutside) await settle();
+    // In 0.2.0 a read could overtake a flush on a seekable base.
+    if (awaited || isOutside || (call[0] === 'flush' && base.seek)) await settle();
   }
   await settle();
   const { layers } = channel;

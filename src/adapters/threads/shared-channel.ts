@@ -232,6 +232,22 @@ class SharedChannel implements Channel<MessagePort> {
     return this.#caller.call('end', null, signalOf('end', options));
   }
 
+  get queuedBytes(): never {
+    throw onlyInHost('queuedBytes');
+  }
+
+  async section(): Promise<never> {
+    throw onlyInHost('section');
+  }
+
+  inspect(): never {
+    throw onlyInHost('inspect');
+  }
+
+  trace(): never {
+    throw onlyInHost('trace');
+  }
+
   async abort(reason?: unknown): Promise<void> {
     const request = { reason: reason === undefined ? undefined : packError(reason) };
     await this.#link.call('abort', request).catch(ignore);
@@ -265,4 +281,8 @@ export async function openShared(port: MessagePort): Promise<Channel<MessagePort
   if (!(port instanceof MessagePort))
     throw new TypeError('openShared needs the port that shareChannel returned');
   return SharedChannel.open(port);
+}
+
+function onlyInHost(call: string): ChannelError {
+  return new ChannelError('UNSUPPORTED', `${call} works only in the thread that has the channel`);
 }

@@ -1,29 +1,30 @@
 import { Buffer } from 'node:buffer';
 import { EMPTY } from '../../helpers/bytes.js';
+import { ChannelError } from '../errors.js';
 
 const MIN_WIDENING = 1024;
 const MAX_SPARE_ROOM = 512 * 1024 * 1024;
 
 /**
- * Unread bytes. The front of them, the window, lies in one buffer, so that scanning it is a plain loop.
+ * Unread bytes. The front of them, the head, lies in one buffer, so that scanning it is a plain loop.
  * A lone chunk is never copied, and bytes that were handed out are never overwritten.
  */
 export class ByteQueue {
-  /** The window is `bytes` from `start` on. */
+  /** The head is `bytes` from `start` on. */
   bytes: Buffer = EMPTY;
   start = 0;
-  /** The size of the window, and of the whole queue. Only the queue changes them. */
+  /** The size of the head, and of the whole queue. Only the queue changes them. */
   available = 0;
   length = 0;
   /** The position of the first unread byte in the whole stream. */
   offset = 0;
-  /** How much of the window has been scanned in vain for the next line or message. */
+  /** How much of the head has been scanned in vain for the next line or message. */
   seen = 0;
   /** Memory of our own that starts with `bytes`, and may have room after it. */
   #storage: Buffer | undefined;
-  /** What follows the window, last first. Parking it here lets bytes be put back without copying the rest. */
+  /** What follows the head, last first. Parking it here lets bytes be put back without copying the rest. */
   #parked: Buffer[] | undefined;
-  /** The parked chunk whose first bytes were copied to the end of the window, and how many they were. */
+  /** The parked chunk whose first bytes were copied to the end of the head, and how many they were. */
   #straddled: Buffer | undefined;
   #copied = 0;
 
@@ -47,7 +48,7 @@ export class ByteQueue {
     this.seen = 0;
   }
 
-  /** Brings more of the queue into the window, if there is more. */
+  /** Brings more of the queue into the head, if there is more. */
   widen(): boolean {
     if (this.length === this.available) return false;
     const next = this.#parked?.pop() as Buffer;
@@ -55,7 +56,7 @@ export class ByteQueue {
     if (available === 0) {
       this.#adopt(next);
     } else if (this.#straddled && available <= this.#copied) {
-      // What lay across two chunks has been taken, so the window can move into the second.
+      // What lay across two chunks has been taken, so the head can move into the second.
       const start = this.#copied - available;
       this.#adopt(this.#straddled);
       this.start = start;
@@ -66,7 +67,7 @@ export class ByteQueue {
     return true;
   }
 
-  /** Takes the first `count` bytes of the window. */
+  /** Takes the first `count` bytes of the head. */
   take(count: number): Buffer {
     const { bytes, start, available } = this;
     this.skip(count);
@@ -112,14 +113,24 @@ export class ByteQueue {
     this.#parked.push(chunk);
   }
 
-  /** Copies no more of `next` than a message that began in the window is likely to need. */
+  /** Copies no more of `next` than a message that began in the head is likely to need. */
   #join(next: Buffer): void {
     const size = Math.max(this.available, MIN_WIDENING);
     const whole = next.length <= 2 * size;
+    try {
+      this.#extend(whole ? next : next.subarray(0, size));
+    } catch (cause) {
+      this.#straddled = undefined;
+      this.#park(next);
+      throw new ChannelError(
+        'TOO_LARGE',
+        `there is no memory for more than ${this.available} bytes of input`,
+        { cause },
+      );
+    }
     this.#straddled = whole ? undefined : next;
     this.#copied = size;
     if (!whole) this.#park(next.subarray(size));
-    this.#extend(whole ? next : next.subarray(0, size));
   }
 
   #extend(chunk: Buffer): void {

@@ -17,7 +17,7 @@ const View: new (memory: ArrayBufferLike, offset: number, length: number) => Buf
   Symbol.species,
 );
 
-/** A view of a queue's window for one attempt at a message. What it takes is consumed only if its owner says so. */
+/** A view of a queue's head for one attempt at a message. What it takes is consumed only if its owner says so. */
 export class Cursor implements FrameInput {
   #queue: ByteQueue | undefined;
   #bytes = EMPTY;

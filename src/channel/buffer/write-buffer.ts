@@ -14,7 +14,9 @@ const MIN_ROOM = 256;
 /** Fresh memory costs more than filling it, so the room of a full batch that has been handed on serves again. */
 let spareRoom: Buffer | undefined;
 
-export class Batch {
+export class WriteBuffer {
+  /** The size of all the text that has been encoded so far. */
+  #textBytes = 0;
   #room = EMPTY;
   #filled = 0;
   #text = '';
@@ -25,6 +27,11 @@ export class Batch {
   /** Text that is not yet encoded counts one byte for each character. */
   get size(): number {
     return this.#filled + this.#text.length;
+  }
+
+  /** The size in bytes of all the text that was ever added. */
+  get textBytes(): number {
+    return this.#textBytes + Buffer.byteLength(this.#text);
   }
 
   add(data: Buffer): void {
@@ -43,6 +50,7 @@ export class Batch {
     if (this.#filled === 0) {
       // One short message is the commonest batch, and needs no room to be gathered in.
       const bytes = Buffer.from(this.#text);
+      this.#textBytes += bytes.length;
       this.clear();
       return bytes;
     }
@@ -71,7 +79,9 @@ export class Batch {
     const text = this.#text;
     this.#text = '';
     if (this.#filled + 3 * text.length > this.#room.length) this.#grow(3 * text.length);
-    this.#filled += this.#room.write(text, this.#filled);
+    const size = this.#room.write(text, this.#filled);
+    this.#filled += size;
+    this.#textBytes += size;
   }
 
   #grow(more: number): void {

@@ -21,7 +21,7 @@ export class Cutter<In extends {}> {
     this.#cursor = cursor;
   }
 
-  /** The next message, if all of it is in the queue's window. This is hot, so all that is rare is elsewhere. */
+  /** The next message, if all of it is in the queue's head. This is hot, so all that is rare is elsewhere. */
   read(queue: ByteQueue): In | undefined {
     const cursor = this.#cursor.open(queue, this.maxSize, false);
     const message = this.#framing.read(cursor);

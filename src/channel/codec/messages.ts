@@ -1,78 +1,103 @@
 import { kindOf } from '../../helpers/bytes.js';
-import { signalOf } from '../../helpers/call-options.js';
+import { signalOf, warnOfWriteOptions } from '../../helpers/call-options.js';
 import { ignore } from '../../helpers/waiting.js';
-import { asIs, asIteration, type Reads, type Want } from '../input/reads.js';
-import type { Writes } from '../output/writes.js';
-import { readLoop } from '../read-loop.js';
+import type { ByteQueue } from '../buffer/byte-queue.js';
+import { rejection } from '../caller-stack.js';
+import { type LoopRequest, readLoop } from '../read-loop.js';
+import { asIs, asIteration, type ReadRequest } from '../read-requests.js';
 import { spend } from '../time-budget.js';
 import type { Messages, WaitOptions } from '../types.js';
-import type { Framed } from './codec.js';
+import { sendMessage, write } from '../writes.js';
+import type { FramingStage } from './framing-stage.js';
+
+/** The read of one message. */
+class NextMessage<In extends {}> implements LoopRequest<In> {
+  readonly call: string;
+  readonly #stage: FramingStage<In, never>;
+  /** A loop that is already running takes the pop for a clean end. */
+  readonly #endsAtPop: boolean;
+
+  constructor(stage: FramingStage<In, never>, call: 'receive' | 'forEach' | 'next') {
+    this.call = call;
+    this.#stage = stage;
+    this.#endsAtPop = call !== 'receive' && stage.phase === 'pushed';
+  }
+
+  admit(): null | undefined {
+    return this.#endsAtPop && this.#stage.phase !== 'pushed' ? null : this.#stage.admit();
+  }
+
+  take(queue: ByteQueue): In | undefined {
+    return this.#stage.take(queue);
+  }
+
+  takeAtEnd(queue: ByteQueue): In | null {
+    return this.#stage.takeAtEnd(queue);
+  }
+
+  takeBuffered(): In | undefined {
+    return this.#stage.takeBuffered();
+  }
+}
 
 /** The upper side of a pushed framing. */
 export class MessageStream<In extends {}, Out> implements Messages<In, Out> {
-  readonly #reads: Reads;
-  readonly #writes: Writes;
-  readonly #framed: Framed<In, Out>;
-  /** Like the framing's own read, but a loop that is already running takes the pop for a clean end. */
-  readonly #nextInLoop: Want<In | null>;
+  readonly #stage: FramingStage<In, Out>;
 
-  constructor(framed: Framed<In, Out>, reads: Reads, writes: Writes) {
-    this.#reads = reads;
-    this.#writes = writes;
-    this.#framed = framed;
-    this.#nextInLoop = {
-      admit: () => (framed.state === 'popped' ? null : framed.admit()),
-      take: (queue) => framed.take(queue),
-      takeAtEnd: (queue) => framed.takeAtEnd(queue),
-    };
+  constructor(stage: FramingStage<In, Out>) {
+    this.#stage = stage;
   }
 
   receive(options?: WaitOptions): Promise<In | null> {
-    return this.#reads.request(this.#framed, signalOf('receive', options), asIs);
+    const stage = this.#stage;
+    return stage.stack.scheduler.read(new NextMessage(stage, 'receive'), signalOf('receive', options), asIs);
   }
 
   skip(options?: WaitOptions): Promise<void> {
-    const framed = this.#framed;
-    const want: Want<true> = {
-      admit: () => framed.admitSkip(),
-      take: (queue) => framed.skip(queue, false) || undefined,
-      takeAtEnd: (queue) => framed.skip(queue, true) as true,
+    const stage = this.#stage;
+    const request: ReadRequest<true> = {
+      call: 'skip',
+      admit: () => stage.admitSkip(),
+      take: (queue) => stage.skip(queue, false) || undefined,
+      takeAtEnd: (queue) => stage.skip(queue, true) as true,
     };
-    return this.#reads.request(want, signalOf('skip', options), ignore);
+    return stage.stack.scheduler.read(request, signalOf('skip', options), ignore);
   }
 
   [Symbol.asyncIterator](): AsyncIterator<In> {
-    const reads = this.#reads;
-    const framed = this.#framed;
-    const want = this.#wantForLoop();
+    const stage = this.#stage;
+    const request = new NextMessage(stage, 'next');
     return {
       next(): Promise<IteratorResult<In>> {
         try {
-          const value = spend(1) ? undefined : framed.takeBuffered();
+          const value = spend(1) ? undefined : stage.takeBuffered();
           if (value !== undefined) return Promise.resolve({ done: false, value });
         } catch (error) {
-          return Promise.reject(error);
+          return rejection(error);
         }
-        return reads.request(want, undefined, asIteration<In>);
+        return stage.stack.scheduler.read(request, undefined, asIteration<In>);
       },
     };
   }
 
-  async forEach(handler: (message: In) => unknown, options?: WaitOptions): Promise<void> {
+  forEach(handler: (message: In) => unknown, options?: WaitOptions): Promise<void> {
     if (typeof handler !== 'function')
-      throw new TypeError(`forEach needs a function, not ${kindOf(handler)}`);
-    await readLoop(this.#reads, this.#wantForLoop(), handler, signalOf('forEach', options), this.#framed);
+      return Promise.reject(new TypeError(`forEach needs a function, not ${kindOf(handler)}`));
+    const stage = this.#stage;
+    return readLoop(
+      stage.stack.scheduler,
+      new NextMessage(stage, 'forEach'),
+      handler,
+      signalOf('forEach', options),
+    );
   }
 
-  write(message: Out): Promise<void> {
-    return this.#writes.write(this.#framed, message);
+  write(message: Out, options?: unknown): Promise<void> {
+    if (options !== undefined) warnOfWriteOptions(options);
+    return write(this.#stage.stack, this.#stage, message);
   }
 
   send(message: Out, options?: WaitOptions): Promise<void> {
-    return this.#writes.flush(signalOf('send', options), this.#framed, message);
-  }
-
-  #wantForLoop(): Want<In | null> {
-    return this.#framed.state === 'pushed' ? this.#nextInLoop : this.#framed;
+    return sendMessage(this.#stage, message, signalOf('send', options));
   }
 }

@@ -4,9 +4,8 @@ import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import type { ByteQueue } from '../buffer/byte-queue.js';
 import { broken } from '../contract.js';
 import { locate } from '../errors.js';
-import type { Want } from '../input/reads.js';
-import type { WayUp } from '../input/way-up.js';
-import { ByteWant } from '../read-requests.js';
+import { ByteRequest, type ReadRequest } from '../read-requests.js';
+import type { Reader } from '../reader.js';
 import type { FrameInput, Framing, FramingDefinition, Parser } from '../types.js';
 import { cutShort } from './frame-decoder.js';
 import { ParserRun } from './parser-run.js';
@@ -41,7 +40,8 @@ export function framing<In extends {}, Out = In>(definition: FramingDefinition<I
 }
 
 /** The read behind `channel.parse`. */
-export class Parsed<T extends {}> extends ByteWant implements Want<T | null> {
+export class Parsed<T extends {}> extends ByteRequest implements ReadRequest<T | null> {
+  readonly call = 'parse';
   readonly #parser: Parser<T>;
   #run: ParserRun<T> | undefined;
 
@@ -50,9 +50,9 @@ export class Parsed<T extends {}> extends ByteWant implements Want<T | null> {
     this.#parser = checkParser(parser, 'a parser');
   }
 
-  take(queue: ByteQueue, wayUp: WayUp): T | undefined {
+  take(queue: ByteQueue, reader: Reader): T | undefined {
     if (queue.available === 0) return undefined;
-    const cursor = wayUp.cursor.open(queue, this.size, false);
+    const cursor = reader.cursor.open(queue, this.size, false);
     if (!this.#run || queue.seen === 0) this.#run = new ParserRun(this.#parser, cursor, this.size, false);
     if (!this.#run.resume()) {
       queue.seen = queue.available;
@@ -63,9 +63,9 @@ export class Parsed<T extends {}> extends ByteWant implements Want<T | null> {
     return message;
   }
 
-  takeAtEnd(queue: ByteQueue, wayUp: WayUp): null {
-    if (queue.available > 0) throw locate(wayUp.truncated(cutShort(queue)), queue.offset);
-    wayUp.passEnd();
+  takeAtEnd(queue: ByteQueue, reader: Reader): null {
+    if (queue.available > 0) throw locate(reader.truncated(cutShort(queue)), queue.offset);
+    reader.passEnd();
     return null;
   }
 }
