@@ -11,7 +11,7 @@ import type { LayerStage } from './stage.js';
 import { TransformStage } from './transform-stage.js';
 import type { Layer, SendOptions } from './types.js';
 
-type RareCalls = Pick<Layer, 'send' | 'receive' | 'deliver' | 'interrupt' | 'commit'>;
+type RareCalls = Pick<Layer, 'send' | 'receive' | 'deliver' | 'interrupt' >;
 
 /** Its functions can be passed around without it. */
 export class Handle implements Layer {
@@ -47,7 +47,8 @@ export class Handle implements Layer {
     return this.#stage.phase !== 'pushing' && this.#stage.phase !== 'pushed';
   }
 
-  readonly endInput = (unused: Uint8Array = EMPTY): void => endInput(this.#stage, copyOf(unused));
+  readonly commit = (): void => void (this.#stage instanceof TransformStage && this.#stage.commit());
+readonly endInput = (unused: Uint8Array = EMPTY): void => endInput(this.#stage, copyOf(unused));
   readonly unread = (data: Uint8Array): void => unread(this.#stage, copyOf(data));
 
   get send(): Layer['send'] {
@@ -66,10 +67,6 @@ export class Handle implements Layer {
     return this.#calls.interrupt;
   }
 
-  get commit(): Layer['commit'] {
-    return this.#calls.commit;
-  }
-
   get #calls(): RareCalls {
     const stage = this.#stage;
     this.#rareCalls ??= {
@@ -81,11 +78,6 @@ export class Handle implements Layer {
       deliver: (data) => deliver(stage, toBuffer(data)),
       interrupt(error): void {
         if (stage.phase === 'pushed') stage.stack.reader.interrupt(stage.wrapError(error, 'read'));
-      },
-      commit(): void {
-        if (!(stage instanceof TransformStage)) return;
-        stage.committed = true;
-        stage.history.commit();
       },
     };
     return this.#rareCalls;

@@ -52,7 +52,7 @@ export function totalAhead(span: Span): number {
 export async function move([seeker]: Span, offset: number, origin: Origin): Promise<number> {
   const { stack } = seeker;
   if (!seeker.below && !stack.writer.idle) await stack.writer.sent();
-  stack.checkNotOver();
+  if (stack.state === 'aborted') throw stack.closedError();
   try {
     if (!seeker.below) stack.writer.check();
     const position = await (seeker.below

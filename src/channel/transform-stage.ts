@@ -211,7 +211,12 @@ export class TransformStage extends LayerStage {
     await this.abandon(iterator);
   }
 
-  endInput(unused: Buffer): void {
+  commit(): void {
+this.committed = true;
+this.history.commit();
+}
+
+endInput(unused: Buffer): void {
     if (this.#method === 'read' || this.#method === 'drain') this.history.leaveUnused(unused);
     else this.below.buffer.unshift(this.history.checkUnused(unused));
     if (this.input === 'failed' || this.hasEnded) return;

@@ -105,7 +105,10 @@ const COMMON_CALLS = [
   call('write', bytes(8)),
   call('flush'),
   call('receive'),
-  call('send', bytes(4).filter(({ length }) => length > 0)),
+  call(
+    'send',
+    bytes(4).filter(({ length }) => length > 0),
+  ),
 ];
 const program = (...more) =>
   fc.array(fc.record({ call: fc.oneof(...COMMON_CALLS, ...more), awaited: fc.boolean() }), {
@@ -164,7 +167,7 @@ async function run(library, base, steps) {
   const results = [];
   let activity = 0;
   let ends = 0;
-let framing;
+  let framing;
   let reads = new AbortController();
   const counted = (style) => (output) => {
     activity++;
@@ -192,8 +195,8 @@ let framing;
     if (name === 'read') return channel.read({ ...first, signal });
     if (name === 'readExactly') return channel.readExactly(first, { signal });
     // In 0.2.0, whether a second end saw an earlier close depended on whether that was awaited.
-if (name === 'end' && ends++ > 0) return undefined;
-if (name === 'feed') return base.feed(first && Buffer.from(first));
+    if (name === 'end' && ends++ > 0) return undefined;
+    if (name === 'feed') return base.feed(first && Buffer.from(first));
     if (name !== 'abortReads') return channel[name](first, second);
     reads.abort('given up');
     reads = new AbortController();
