@@ -11,7 +11,7 @@ import type { LayerStage } from './stage.js';
 import { TransformStage } from './transform-stage.js';
 import type { Layer, SendOptions } from './types.js';
 
-type RareCalls = Pick<Layer, 'send' | 'receive' | 'deliver' | 'interrupt' >;
+type RareCalls = Pick<Layer, 'send' | 'receive' | 'deliver' | 'interrupt'>;
 
 /** Its functions can be passed around without it. */
 export class Handle implements Layer {
@@ -48,7 +48,7 @@ export class Handle implements Layer {
   }
 
   readonly commit = (): void => void (this.#stage instanceof TransformStage && this.#stage.commit());
-readonly endInput = (unused: Uint8Array = EMPTY): void => endInput(this.#stage, copyOf(unused));
+  readonly endInput = (unused: Uint8Array = EMPTY): void => endInput(this.#stage, copyOf(unused));
   readonly unread = (data: Uint8Array): void => unread(this.#stage, copyOf(data));
 
   get send(): Layer['send'] {

@@ -212,11 +212,11 @@ export class TransformStage extends LayerStage {
   }
 
   commit(): void {
-this.committed = true;
-this.history.commit();
-}
+    this.committed = true;
+    this.history.commit();
+  }
 
-endInput(unused: Buffer): void {
+  endInput(unused: Buffer): void {
     if (this.#method === 'read' || this.#method === 'drain') this.history.leaveUnused(unused);
     else this.below.buffer.unshift(this.history.checkUnused(unused));
     if (this.input === 'failed' || this.hasEnded) return;

@@ -73,6 +73,7 @@ export function perDirection({
     oneToOne: read.oneToOne === true && write.oneToOne === true,
     seekable: read.seekable !== false && write.seekable !== false,
     confidential: write.confidential,
+    endsItself: read.endsItself,
     get dead(): boolean {
       return read.dead === true || write.dead === true;
     },

@@ -15,6 +15,7 @@ export function limit(bytes: number, options: { exact?: boolean | undefined } = 
   let passed = 0;
   return {
     name: 'limit',
+    endsItself: true,
     oneToOne: true,
     ...exclusive(() => {
       passed = 0;

@@ -39,6 +39,7 @@ export function until(delimiter: Bytes, options: UntilOptions = {}): Transform {
 
   return {
     name: 'until',
+    endsItself: true,
     seekable: false,
     ...exclusive((mode) => {
       writeEmpty = options.writeEmpty ?? !mode.readable;

@@ -50,6 +50,7 @@ export function chunked(options: ChunkedOptions = {}): Chunked {
 
   return {
     name: 'chunked',
+    endsItself: true,
     seekable: false,
     trailers,
     ...exclusive((mode) => {
