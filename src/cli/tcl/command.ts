@@ -6,10 +6,11 @@ import { attachTool, type TclTool, ToolExitError } from '../../protocols/kv/inde
 import { TclError } from '../../protocols/tcl/index.js';
 import { printResult } from '../shared/display.js';
 import { log, withExamples } from '../shared/program.js';
+import { dieOfInterrupt } from '../shared/repl.js';
 import { millisecondsOf, withTimeout } from '../shared/timeout.js';
-import { dieOfInterrupt, prompt, runLines } from '../tcl-prompt.js';
 import { introduceFile, readScript, sourceCommand, traceOf, withOurStdin } from './file.js';
 import { openTool } from './open.js';
+import { prompt, runLines } from './prompt.js';
 import { linesOfScript } from './script.js';
 
 interface Flags {

@@ -1,10 +1,8 @@
-import type { TclTool } from '../protocols/kv/index.js';
-import { TclError } from '../protocols/tcl/index.js';
-import { printResult } from './shared/display.js';
-import { log } from './shared/program.js';
-import { repl } from './shared/repl.js';
-
-export { dieOfInterrupt } from './shared/repl.js';
+import type { TclTool } from '../../protocols/kv/index.js';
+import { TclError } from '../../protocols/tcl/index.js';
+import { printResult } from '../shared/display.js';
+import { log } from '../shared/program.js';
+import { repl } from '../shared/repl.js';
 
 async function isComplete(tool: TclTool, script: string): Promise<boolean> {
   return (await tool.call('info', 'complete', script)).toBoolean();
