@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { openPair } from 'chanstack';
 import { commFraming, serveComm } from 'chanstack/comm';
 import { describe, expect, test } from 'vitest';
@@ -9,9 +10,13 @@ const texts = ['hi 😀', '\\😀f {', ...[0, 1, 2, 3].map((offset) => 'x'.repea
 const HEX = 'proc hex {text} {binary encode hex [encoding convertto utf-8 $text]}';
 const hex = (text) => Buffer.from(text).toString('hex');
 
+const TCL9 = process.env.CHANSTACK_TCL9;
+const lacksTcllib = TCL9 && spawnSync(TCL9, { input: 'exit [catch {package require comm}]' }).status === 1;
+const skipped = (name) => test(name, (context) => context.skip('that Tcl 9 does not find tcllib 2'));
+
 describe.each([
   ['the installed Tcl', testWith('tcllib'), 'tclsh'],
-  ['Tcl 9', testWithEnv('CHANSTACK_TCL9'), process.env.CHANSTACK_TCL9],
+  ['Tcl 9', lacksTcllib ? skipped : testWithEnv('CHANSTACK_TCL9'), TCL9],
 ])('characters beyond U+FFFF, with %s', (_, test, tclsh) => {
   test('reach a server and come back, in order with what is sent around them', async () => {
     const peer = await ourClient((await tcllibServer(HEX, tclsh)).address);
