@@ -1,5 +1,6 @@
 import { isPeerGone } from '../helpers/errors.js';
 import { checkInteger, warnOfUnknown } from '../helpers/options.js';
+import { setImmediate } from '../helpers/turns.js';
 import { deferred, ignore, MAX_TIMER_MS, onAbort, within } from '../helpers/waiting.js';
 import { ChannelError } from './errors.js';
 import type { Channel, WaitOptions } from './types.js';

@@ -2,7 +2,7 @@
 // macOS kqueue does not report that the last writer has closed.
 import { hasCode } from '../helpers/errors.js';
 import { fs } from '../helpers/lazy.js';
-import { nowMs, setPollTimer } from '../helpers/turns.js';
+import { nowMs, setImmediate, setPollTimer } from '../helpers/turns.js';
 import { OTHER_RUNTIME } from './runtime.js';
 
 const EAGER_MS = 2;

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { FifoList } from '../../helpers/fifo-list.js';
+import { queueMicrotask } from '../../helpers/turns.js';
 import type { Ending, Outcome } from '../../platform/socket-ending.js';
 import type { MaybePromise } from '../types.js';
 import { systemError } from './system-error.js';

@@ -6,7 +6,7 @@ import { PassThrough } from 'node:stream';
 import { chunked, connect, gzip, listen, openFifo, openFile, openPair, openProcess } from 'chanstack';
 import { openStreams } from 'chanstack/streams';
 import { tls } from 'chanstack/tls';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { scratchFolder } from '../../support/files.js';
 import { testWith } from '../../support/peers.js';
 import { pemFiles, selfSigned } from '../../support/tls.js';
@@ -196,4 +196,30 @@ test.each([
   await using client = await connect(server.address);
   await client.write(Buffer.alloc(200_000));
   expect((await client.readAll()).length).toBe(data.length);
+});
+
+test('a handler that throws in a section ends its connection without a trailer', async () => {
+  const handler = async (channel) => {
+    await (await channel.section(chunked(), { direction: 'write' })).write('row');
+    throw new Error('late');
+  };
+  await using client = await connect((await serve({ port: 0 }, handler, { onError() {} })).address);
+  expect(String(await client.readAll())).toBe('3\r\nrow\r\n');
+});
+
+test('a failed handler whose client has stopped reading is reset after ten seconds', async () => {
+  const failed = gate();
+  const handler = (channel) => {
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    channel.write(Buffer.alloc(64 * 1024 * 1024)).catch(() => {});
+    failed.open(channel);
+    throw new Error('late');
+  };
+  onTestFinished(() => void vi.useRealTimers());
+  await using client = await connect((await serve({ port: 0 }, handler, { onError() {} })).address);
+  const served = await failed.opened;
+  await vi.advanceTimersByTimeAsync(9000);
+  expect(served.writable).toBe(true);
+  while (served.writable) await vi.advanceTimersByTimeAsync(10_000);
+  expect((await failure(client.readAll())).code).toBe('ECONNRESET');
 });

@@ -2,6 +2,7 @@ import type { Socket, SocketConstructorOpts } from 'node:net';
 import { SCRATCH } from '../../../helpers/bytes.js';
 import { messageOf } from '../../../helpers/errors.js';
 import { fs, load } from '../../../helpers/lazy.js';
+import { setImmediate } from '../../../helpers/turns.js';
 import { type Deferred, deferred } from '../../../helpers/waiting.js';
 import { fifosNeedPolling, pollUntil, readinessTest, wouldBlock } from '../../../platform/fifo-polling.js';
 import { type Handover, openForSocket } from '../../../platform/handover.js';

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { hasCode } from '../../../helpers/errors.js';
 import { fs, load } from '../../../helpers/lazy.js';
-import { clearPollTimer, nowMs, setPollTimer } from '../../../helpers/turns.js';
+import { clearPollTimer, nowMs, setImmediate, setPollTimer } from '../../../helpers/turns.js';
 import { type Deferred, deferred, ignore } from '../../../helpers/waiting.js';
 import { fifosNeedPolling, pollUntil, wouldBlock, writeSlices } from '../../../platform/fifo-polling.js';
 import type { MaybePromise } from '../../types.js';

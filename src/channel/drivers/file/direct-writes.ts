@@ -2,7 +2,7 @@
 // thread pool and hearing back. So it is made on the spot, for as long as that proves quick.
 
 import { fs } from '../../../helpers/lazy.js';
-import { nowMs } from '../../../helpers/turns.js';
+import { nextTurn, nowMs } from '../../../helpers/turns.js';
 import type { MaybePromise } from '../../types.js';
 
 /** Linux's numbers for ext4, XFS, Btrfs, ZFS, F2FS, tmpfs and overlayfs. A write elsewhere may wait for a server. */
@@ -31,7 +31,7 @@ export class DirectWrites {
     if (start < this.#resumeAt) return pooled();
     if (this.#spent > SLICE_MS) {
       this.#spent = 0;
-      return new Promise((resolve) => setImmediate(resolve)).then(() => this.write(direct, pooled));
+      return nextTurn().then(() => this.write(direct, pooled));
     }
     direct();
     const took = nowMs() - start;

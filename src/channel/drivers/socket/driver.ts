@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { nextTurn } from '../../../helpers/turns.js';
 import { OTHER_RUNTIME } from '../../../platform/runtime.js';
 import { type Ending, type Outcome, salvageInputOf, trueEnding } from '../../../platform/socket-ending.js';
 import { ChannelError } from '../../errors.js';
@@ -63,15 +64,11 @@ export class SocketDriver extends StreamDriver implements ReaderHooks {
     // The process may exit right after the close, so what has arrived by now is discarded first.
     for (let round = 0, seen = -1; socket.bytesRead > seen && round < MAX_DISCARD_ROUNDS; round++) {
       seen = socket.bytesRead;
-      await afterPoll();
+      // Only between two turns is the event loop sure to have looked for input.
+      await nextTurn().then(nextTurn);
     }
     if (socket.destroyed) return;
     const timer = setTimeout(destroy, LINGER_MS).unref();
     socket.unref().once('close', () => clearTimeout(timer));
   }
-}
-
-/** Between two immediates, the event loop has looked for input. */
-function afterPoll(): Promise<void> {
-  return new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
 }

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { hasCode, messageOf } from '../../../helpers/errors.js';
 import { load } from '../../../helpers/lazy.js';
 import { checkInteger, warnOfUnknown } from '../../../helpers/options.js';
+import { nextTurn } from '../../../helpers/turns.js';
 import {
   Condition,
   deferred,
@@ -162,16 +163,24 @@ async function endAfterFailure(channel: Channel, cause: unknown): Promise<void> 
   try {
     // The handler has closed it already, and that close may still be sending.
     if (!channel.readable && !channel.writable) return await channel[Symbol.asyncDispose]();
-    const sent = channel
-      .flush()
-      .catch((error) => (hasCode(error, 'MODE') ? channel.end() : Promise.reject(error)));
-    const isSent = await within(
-      STALL_TIMEOUT_MS,
-      sent.then(() => true),
-    );
+    const isSent = await sendQueued(channel);
     await channel.abort(isSent ? new EndWithoutReset('CLOSED', 'the handler has failed', { cause }) : cause);
   } catch {
     await channel.abort(cause);
+  }
+}
+
+/** Flushes for as long as that makes progress, and tells whether all has gone out. */
+async function sendQueued(channel: Channel): Promise<boolean> {
+  const onRefusal = (next: () => Promise<void>) => (error: unknown) =>
+    hasCode(error, 'MODE') ? next() : Promise.reject(error);
+  // A flush is refused once the output has ended, and an end too while a section is open.
+  const flushed = channel.flush().catch(onRefusal(() => channel.end()));
+  const isSent = flushed.catch(onRefusal(nextTurn)).then(() => channel.queuedBytes === 0);
+  for (;;) {
+    const queued = channel.queuedBytes;
+    const outcome = await within(STALL_TIMEOUT_MS, isSent);
+    if (outcome !== undefined || channel.queuedBytes >= queued) return outcome ?? false;
   }
 }
 
