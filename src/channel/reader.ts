@@ -141,7 +141,7 @@ export class Reader {
     const { scheduler } = this.stack;
     let stage = first;
     let chunk: Buffer | undefined = stage.takeChunk();
-    scheduler.work += costOf(chunk.length) * (top.depth - first.depth + 1);
+    const cost = costOf(chunk.length);
     for (chunk = stage.read(chunk); chunk; chunk = stage.read(chunk)) {
       const { buffer } = stage;
       const above = stage.above as TransformStage;
@@ -158,6 +158,7 @@ export class Reader {
       buffer.offset += chunk.length;
       stage = above;
     }
+    scheduler.work += cost * (stage.depth - first.depth + 1);
     return stage;
   }
 

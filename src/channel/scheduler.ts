@@ -122,7 +122,7 @@ export class Scheduler {
     const stack = this.#stack;
     stack.checkNotOver();
     signal?.throwIfAborted();
-    const isFirst = this.depth === 0 && !this.innerReads?.first;
+    const isFirst = this.depth === 0 && !this.innerReads?.first && !stack.isMovingPosition;
     const value = isFirst ? stack.reader.attempt(request, stage, signal) : undefined;
     if (value !== undefined) return value;
     if (stack.state === 'closing') this.runSoon();
@@ -209,7 +209,7 @@ export class Scheduler {
     if (this.work < FREE_WORK) return false;
     this.work = FREE_WORK - UNITS_PER_LOOK;
     if (!spend(UNITS_PER_LOOK)) return false;
-    void nextTurn().then(() => this.run());
+    void this.whilePaused(nextTurn);
     return true;
   }
 
@@ -246,7 +246,7 @@ export class Scheduler {
   /** Serves the reads that were called before every unfinished control. Tells what the first that is left waits for. */
   serveReads(): Wait | undefined {
     const stack = this.#stack;
-    for (let read = this.innerReads?.first; read; read = this.innerReads?.first) {
+    for (let read = this.innerReads?.first; read && !stack.isMovingPosition; read = this.innerReads?.first) {
       if (this.#serve(read)) continue;
       if (stack.reader.lastFill !== 'peer' || !stack.closer?.cancelsWaitForPeer) break;
       this.cancel(read, stack.closedError());

@@ -59,6 +59,8 @@ class Part implements Driver, ParentLink, ReadRequest<Buffer | null> {
   readonly write: Driver['write'];
   readonly waitsForPeer: boolean;
   readonly takesSlices = true;
+  /** The parent joins small writes. Here that would make a bound's frames, and which write is too many, depend on timing. */
+  readonly joinsUpTo = 0;
   protected readonly source: Stack;
   protected left: number;
   readonly #size: number;
@@ -69,11 +71,6 @@ class Part implements Driver, ParentLink, ReadRequest<Buffer | null> {
     this.waitsForPeer = source.base.waitsForPeer;
     if (direction === 'read') this.read = this.readChunk;
     else this.write = this.writeChunk;
-  }
-
-  /** So the write that goes past the count is itself refused, and no earlier one with it. */
-  get joinsUpTo(): number | undefined {
-    return Number.isFinite(this.left) ? this.left : undefined;
   }
 
   admit(): null | undefined {

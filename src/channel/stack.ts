@@ -88,13 +88,16 @@ export class Stack {
     return !this.over && !this.outputEnded && (this.top.above ?? this.top).writable;
   }
 
-  /** Whether the channel's own reads wait: for a framing's `clear`, a section that is closing, or output that moves the position. */
+  /** Whether the channel's own reads wait: for a framing's `clear`, a section that is closing, or output. */
   get readsMustWait(): boolean {
     return (
-      this.top.above?.pending !== undefined ||
-      this.readSection?.closing === true ||
-      (this.seekable && this.busyStages > 0)
+      this.top.above?.pending !== undefined || this.readSection?.closing === true || this.isMovingPosition
     );
+  }
+
+  /** A seekable base has one position, so nothing is read while output is on its way there. */
+  get isMovingPosition(): boolean {
+    return this.seekable && this.busyStages > 0;
   }
 
   get hasClosingSection(): boolean {

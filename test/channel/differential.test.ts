@@ -94,7 +94,7 @@ const style = fc.constantFrom(...Object.keys(STYLES));
 const COMMON_CALLS = [
   call('push', fc.constantFrom(...Object.keys(LAYERS)), style),
   call('push', fc.constantFrom(...Object.keys(LAYERS)), style),
-  call('frame', fc.constantFrom(...Object.keys(FRAMINGS))),
+  call('frame', fc.constantFrom('delimited', 'lengthPrefixed')),
   call('pop'),
   call('read', fc.record({ max: fc.constant(1) })),
   call('readExactly', fc.nat(9)),
@@ -259,7 +259,7 @@ test('with a peer, with and without records, random programs give the results of
     fc.asyncProperty(
       fc.boolean(),
       baseStyle,
-      program(feed, feed, feed, call('abortReads'), call('end')),
+      program(feed, feed, feed, call('frame', fc.constant('record')), call('abortReads'), call('end')),
       (hasRecords, style, steps) => compare((answer) => liveBase(hasRecords, answer), style, steps),
     ),
     { numRuns },

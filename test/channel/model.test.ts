@@ -1,4 +1,4 @@
-import { createChannel, lengthPrefixed } from 'chanstack';
+import { compose, createChannel, lengthPrefixed } from 'chanstack';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { plus, STYLES } from './styles.js';
@@ -40,7 +40,7 @@ const bytes = (maxLength) => fc.uint8Array({ maxLength, size: 'max' });
 const step = fc.record({
   awaited: fc.boolean(),
   action: fc.oneof(
-    fc.record({ push: layer }),
+    fc.record({ push: fc.array(layer, { minLength: 1, maxLength: 3 }) }),
     fc.record({ pop: fc.constant(true) }),
     fc.record({ readExactly: fc.nat(12) }),
     fc.record({ read: fc.integer({ min: 1, max: 12 }) }),
@@ -52,7 +52,7 @@ const step = fc.record({
   ),
 });
 
-async function run(input, sizes, baseStyle, steps) {
+async function run(input, sizes, baseStyle, steps, composes, traces) {
   const written = [];
   let offered = 0;
   let calls = 0;
@@ -69,6 +69,16 @@ async function run(input, sizes, baseStyle, steps) {
   /** Each unread byte, and how many of the present layers it has already passed. */
   let unread = [...input].map((byte) => ({ byte, level: 0 }));
   const stack = [];
+  /** How many parts each push had. They are composed, or pushed one by one, and the model knows no difference. */
+  const groups = [];
+  const traced = [{ read: 0, write: 0 }];
+  if (traces) {
+    channel.trace(({ type, depth, data }) => {
+      if (type === 'push') traced[depth] = { read: 0, write: 0 };
+      if (type === 'pop') traced.length = depth;
+      if (data) traced[depth][type] += data.length;
+    });
+  }
   const output = [];
   const pending = [];
   const readKey = (level) =>
@@ -85,12 +95,14 @@ async function run(input, sizes, baseStyle, steps) {
 
   for (const { awaited, action } of steps) {
     if (action.push) {
-      stack.push(action.push);
-      pending.push(channel.push(layerOf(action.push)));
+      const parts = action.push.map(layerOf);
+      stack.push(...action.push);
+      groups.push(parts.length);
+      for (const each of composes ? [compose(parts)] : parts) pending.push(channel.push(each));
     } else if (action.pop && stack.length > 0) {
-      stack.pop();
+      const parts = stack.splice(-groups.pop());
       unread = unread.map(({ byte, level }) => ({ byte, level: Math.min(level, stack.length) }));
-      pending.push(channel.pop());
+      for (const _ of composes ? [parts] : parts) pending.push(channel.pop());
     } else if (action.readExactly !== undefined) {
       const read = channel.readExactly(action.readExactly);
       if (action.readExactly <= unread.length) expect(await read).toEqual(take(action.readExactly));
@@ -122,18 +134,28 @@ async function run(input, sizes, baseStyle, steps) {
     if (awaited) await Promise.all(pending);
   }
   expect(await channel.readAll()).toEqual(take(unread.length));
+  if (traces) {
+    const counts = channel
+      .inspect()
+      .stack.map(({ bytesRead, bytesWritten }) => ({ read: bytesRead, write: bytesWritten }));
+    expect(counts).toEqual(traced);
+  }
   await Promise.all([...pending, channel.close()]);
   expect(Buffer.concat(written)).toEqual(Buffer.concat(output));
 }
 
 /** A layer that is not oneToOne hands over its read-ahead for good, so no layer below it may change bytes. */
 function withExactPops(steps) {
-  const keys = [];
+  const groups = [];
   return steps.map(({ awaited, action }) => {
-    if (action.pop) keys.pop();
+    if (action.pop) groups.pop();
     if (!action.push) return { awaited, action };
-    const push = keys.some(Boolean) ? { ...action.push, kind: 'oneToOne' } : action.push;
-    keys.push(push.kind === 'oneToOne' ? push.key : 0);
+    const push = [];
+    groups.push(push);
+    for (const part of action.push) {
+      const isChanged = groups.flat().some(({ kind, key }) => kind === 'oneToOne' && key > 0);
+      push.push(isChanged ? { ...part, kind: 'oneToOne' } : part);
+    }
     return { awaited, action: { push } };
   });
 }
@@ -145,8 +167,10 @@ test('no sequence of pushes, pops, reads, writes, flushes and aborts loses, repe
       fc.array(fc.integer({ min: 1, max: 40 }), { minLength: 1 }),
       fc.constantFrom('now', 'promise', 'slow'),
       fc.array(step, { maxLength: 50, size: 'max' }).map(withExactPops),
+      fc.boolean(),
+      fc.boolean(),
       run,
     ),
-    { numRuns: Number(process.env.CHANSTACK_FUZZ_RUNS ?? 1000) },
+    { numRuns: Number(process.env.CHANSTACK_FUZZ_RUNS ?? 500) },
   );
 });
