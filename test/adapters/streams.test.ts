@@ -4,7 +4,7 @@ import { PassThrough, Readable, Transform, Writable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip, createInflate, deflateSync, gunzipSync, gzipSync } from 'node:zlib';
-import { base64, createChannel, gzip, hex, inverse, openPair } from 'chanstack';
+import { base64, compose, createChannel, gzip, hex, inverse, openPair } from 'chanstack';
 import {
   fromTransformStreams,
   openStreams,
@@ -278,4 +278,12 @@ test('a flush crosses toTransformStream, also when that is used as a layer', asy
 
   const ended = toTransformStream(gzip(), 'write').resume().end('last');
   await new Promise((resolve) => ended.flush(resolve));
+});
+
+test('toTransformStream takes a composed layer', async () => {
+  const through = (data, direction) =>
+    buffer(Readable.from(cut(data, 5)).pipe(toTransformStream(compose([base64(), gzip()]), direction)));
+  const encoded = await through('some text', 'write');
+  expect(String(gunzipSync(Buffer.from(String(encoded), 'base64')))).toBe('some text');
+  expect(String(await through(encoded, 'read'))).toBe('some text');
 });

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
-import { base64, counter, deflate, lines, openMemory, openPair, rot, spy } from 'chanstack';
+import { base64, connect, counter, deflate, lines, listen, openMemory, openPair, rot, spy } from 'chanstack';
 import { checkLayer, fault } from 'chanstack/testing';
 import { tls } from 'chanstack/tls';
 import { describe, expect, test } from 'vitest';
@@ -302,4 +302,40 @@ test('it is refused on a one-way channel, twice at once, and for a seek', async 
   await Promise.all([near.push(layer), far.push(tls(server))]);
   await expect(openPair()[0].push(layer)).rejects.toMatchObject({ code: 'UNSUPPORTED' });
   await expect(near.seek(0)).rejects.toMatchObject({ code: 'UNSUPPORTED' });
+});
+
+test('a reset during the pop keeps its code', async () => {
+  await using listener = await listen({ port: 0 }, async (channel) => {
+    await channel.push(tls(server));
+    await channel.read();
+    await channel.abort();
+  });
+  const channel = await connect(listener.address);
+  await channel.push(tls(client));
+  await expect(channel.pop()).rejects.toMatchObject({ code: 'ECONNRESET' });
+  await channel.abort();
+});
+
+test('a close in the same tick as the push does not wait for the peer', async () => {
+  const [near] = openPair();
+  const pushed = failure(near.push(tls(client)));
+  await near.close({ signal: AbortSignal.timeout(5000) });
+  expect(await pushed).toMatchObject({ code: 'CLOSED' });
+});
+
+test('a close over nested TLS is no error when the peer has closed first', async () => {
+  const [near, far] = openPair();
+  await secure([near, far]);
+  await secure([near, far]);
+  await far.close();
+  expect(await near.read()).toBeNull();
+  await near.close();
+});
+
+test('data that is lost under nested TLS still fails the close', async () => {
+  const [near, far] = openPair();
+  await secure([near, far]);
+  await secure([near, far]);
+  await far.close();
+  await expect(near.write('lost').then(() => near.close())).rejects.toMatchObject({ code: 'EPIPE' });
 });
