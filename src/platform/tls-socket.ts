@@ -3,24 +3,21 @@ import { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 
 /**
- * Has a socket call `onEnd` within the very call that brings the peer's close_notify. Its 'end' event would come a tick
- * later, after the socket had swallowed the plain bytes that follow. Returns a function that takes the decrypted data.
+ * Replaces a socket's `push`, so that `onInput` gets its data, and null for the peer's close_notify, within the call that
+ * brings them. The 'end' event would come a tick later, after the socket had swallowed the plain bytes that follow.
  *
- * This replaces the socket's `push`. If a runtime fills the socket's buffer in another way, the public calls serve instead.
+ * No public call can do that. So on a runtime where input gets past this, `onBypass` must refuse to go on.
  */
-export function interceptInput(socket: TLSSocket, onEnd: () => void): () => Buffer[] {
-  const decrypted: Buffer[] = [];
+export function interceptInput(
+  socket: TLSSocket,
+  onInput: (chunk: Buffer | null) => void,
+  onBypass: () => void,
+): void {
   socket.push = (chunk: Buffer | null): boolean => {
-    if (chunk) decrypted.push(chunk);
-    else onEnd();
+    onInput(chunk);
     return true;
   };
-  socket.once('end', onEnd);
-  return () => {
-    const bypassedPush = socket.readableLength > 0;
-    if (bypassedPush) decrypted.push(socket.read());
-    return decrypted.splice(0);
-  };
+  socket.once('data', onBypass).once('end', onBypass);
 }
 
 /** The name that a socket was connected to, from where `tls.connect` itself takes it. Failing that, the address. */

@@ -3,6 +3,7 @@
 // These are the states of the input. The output ends by itself, with our own close_notify.
 import { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import { ChannelError } from '../../channel/index.js';
 import { nextTurn } from '../../helpers/turns.js';
 import { Condition } from '../../helpers/waiting.js';
 import { free } from '../../platform/free-buffer.js';
@@ -37,10 +38,10 @@ export class Session {
   error: unknown;
   /** There once the handshake is done. */
   socket: TLSSocket | undefined;
-  takeDecrypted = (): Buffer[] => [];
   readonly #transport: Duplex;
   readonly #recordEnds = new RecordEnds();
   readonly #changed = new Condition();
+  readonly #decrypted: Buffer[] = [];
   #hasSent = false;
   #closeNotifySent = false;
 
@@ -97,6 +98,10 @@ export class Session {
     return data.subarray(at);
   }
 
+  takeDecrypted(): Buffer[] {
+    return this.#decrypted.splice(0);
+  }
+
   /**
    * Node counts a write as finished only a turn of the event loop later. If input fails the handshake before then,
    * the alert that tells the peer why is never sent.
@@ -150,9 +155,13 @@ export class Session {
     if (this.state !== 'handshaking') return;
     this.state = 'open';
     this.socket = socket;
-    this.takeDecrypted = interceptInput(socket, () => {
-      if (this.state === 'open') this.state = 'ended';
-    });
+    const onInput = (chunk: Buffer | null): void => {
+      if (chunk) this.#decrypted.push(chunk);
+      else if (this.state === 'open') this.state = 'ended';
+    };
+    interceptInput(socket, onInput, () =>
+      this.#fail(new ChannelError('UNSUPPORTED', "this runtime's TLS sockets cannot tell where TLS ends")),
+    );
   }
 
   readonly #onCloseNotifySent = (error?: unknown): void => {

@@ -176,6 +176,7 @@ function cutShort(): ChannelError {
 
 /** OpenSSL's own message is a line of codes and source files. */
 function badData(cause: unknown): ChannelError {
+  if (cause instanceof ChannelError) return cause;
   const { reason, message } = cause as { reason?: string; message?: string };
   return new ChannelError('BAD_DATA', reason ?? message ?? String(cause), { cause });
 }

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { createSecureContext } from 'node:tls';
+import { createSecureContext, TLSSocket } from 'node:tls';
 import { base64, connect, counter, deflate, lines, listen, openMemory, openPair, rot, spy } from 'chanstack';
 import { checkLayer, fault } from 'chanstack/testing';
 import { tls } from 'chanstack/tls';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { failure, stateOf, turn } from '../../channel/support.js';
 import { cut, readText } from '../../support/channels.js';
 import { selfSigned, tlsOptions } from '../../support/tls.js';
@@ -338,4 +338,14 @@ test('data that is lost under nested TLS still fails the close', async () => {
   await secure([near, far]);
   await far.close();
   await expect(near.write('lost').then(() => near.close())).rejects.toMatchObject({ code: 'EPIPE' });
+});
+
+test("on a runtime that goes around a socket's push, reading is refused", async () => {
+  const { push } = TLSSocket.prototype;
+  Object.defineProperty(TLSSocket.prototype, 'push', { get: () => push, set() {}, configurable: true });
+  onTestFinished(() => void delete TLSSocket.prototype.push);
+  const [near, far] = openPair();
+  await secure([near, far]);
+  await far.write('hello');
+  await expect(near.read()).rejects.toMatchObject({ code: 'UNSUPPORTED', layer: 'tls' });
 });
