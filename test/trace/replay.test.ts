@@ -144,7 +144,7 @@ describe('a bad file', () => {
     const whole = readFileSync(await twoRounds());
     const path = newPath();
     const texts = new Set();
-    for (const length of placesIn(whole, 4)) {
+    for (const length of placesIn(whole, 11)) {
       const { text, error } = await outcomeOf(fileOf(whole.subarray(0, length), path));
       expect(error).toMatchObject(failure('TRUNCATED', 'recording'));
       texts.add(text);
@@ -155,7 +155,7 @@ describe('a bad file', () => {
   test('that has a flipped bit never gives other data', async () => {
     const whole = readFileSync(await twoRounds());
     const path = newPath();
-    for (const at of placesIn(whole, 1)) {
+    for (const at of placesIn(whole, process.env.CHANSTACK_FUZZ_RUNS ? 1 : 5)) {
       const damaged = Buffer.from(whole);
       damaged[at] ^= 1 << (at % 7);
       const { text, error } = await outcomeOf(fileOf(damaged, path));

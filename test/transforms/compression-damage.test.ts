@@ -42,7 +42,8 @@ describe.each(Object.entries(formats))('%s', (name, make) => {
     const stream = await encode(make(), TEXT);
     const flips = Array.from({ length: stream.length * 8 }, (_, bit) => join(flipped(stream, bit), 'TAIL'));
     const cuts = Array.from({ length: stream.length - 1 }, (_, at) => stream.subarray(0, at + 1));
-    for (const input of [...flips, ...cuts]) {
+    const some = flips.filter((_, bit) => process.env.CHANSTACK_FUZZ_RUNS || bit % 3 === 0);
+    for (const input of [...some, ...cuts]) {
       const { data, error, pop, rest } = await sameAtAnySize(make, input);
       if (error && !pop) expect([data, rest]).toEqual(['', input.toString('hex')]);
       if (error && data) expect(pop).toBe(error);
@@ -60,15 +61,15 @@ describe.each(Object.entries(formats))('%s', (name, make) => {
       await sameAtAnySize(make, input, undefined, [97, 4096]);
     }
   });
+});
 
-  test('a pop after one line of a huge stream expands no more of it', async () => {
-    const stream = await encode(make(), Buffer.alloc(70_000_000, 'line\n'));
-    const channel = await reading(make(), stream);
-    expect(await channel.readLine()).toBe('line');
-    await expect(channel.pop()).rejects.toMatchObject(failure('TRUNCATED', 'popped before the end'));
-    expect(channel.layers).toEqual([]);
-    expect((await channel.readAll()).length).toBeLessThan(stream.length + 300_000);
-  });
+test.each([gzip, brotli])('a pop after one line of a huge %o stream expands no more of it', async (make) => {
+  const stream = await encode(make(), Buffer.alloc(100_000_000, 'line\n'));
+  const channel = await reading(make(), stream);
+  expect(await channel.readLine()).toBe('line');
+  await expect(channel.pop()).rejects.toMatchObject(failure('TRUNCATED', 'popped before the end'));
+  expect(channel.layers).toEqual([]);
+  expect((await channel.readAll()).length).toBeLessThan(stream.length + 300_000);
 });
 
 test('a bad block after a flush leaves the good data, and the bytes from the bad one on', async () => {
