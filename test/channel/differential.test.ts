@@ -91,9 +91,11 @@ const bytes = (maxLength) =>
   fc.array(fc.constantFrom(0, 1, 2, 3, 10, 65, 66, 67, 97), { maxLength, size: 'max' }).map(Buffer.from);
 const call = (name, ...args) => fc.tuple(fc.constant(name), ...args);
 const style = fc.constantFrom(...Object.keys(STYLES));
+// On a seekable base of 0.2.0, a receive could overtake the layer's own send. So only a peer is greeted.
+const anyLayer = fc.constantFrom(...Object.keys(LAYERS).filter((name) => name !== 'greeting'));
 const COMMON_CALLS = [
-  call('push', fc.constantFrom(...Object.keys(LAYERS)), style),
-  call('push', fc.constantFrom(...Object.keys(LAYERS)), style),
+  call('push', anyLayer, style),
+  call('push', anyLayer, style),
   call('frame', fc.constantFrom('delimited', 'lengthPrefixed')),
   call('pop'),
   call('read', fc.record({ max: fc.constant(1) })),
@@ -259,7 +261,15 @@ test('with a peer, with and without records, random programs give the results of
     fc.asyncProperty(
       fc.boolean(),
       baseStyle,
-      program(feed, feed, feed, call('frame', fc.constant('record')), call('abortReads'), call('end')),
+      program(
+        feed,
+        feed,
+        feed,
+        call('frame', fc.constant('record')),
+        call('push', fc.constant('greeting'), style),
+        call('abortReads'),
+        call('end'),
+      ),
       (hasRecords, style, steps) => compare((answer) => liveBase(hasRecords, answer), style, steps),
     ),
     { numRuns },
