@@ -11,22 +11,24 @@ import type { Stack } from './stack.js';
 import { costOf, nextTurn, spend } from './time-budget.js';
 import type { Bytes } from './types.js';
 
+/** The framing whose message is written, or undefined for bytes. */
 type Encoder<Out> = FramingStage<{}, Out> | undefined;
 
 /** A call that may have to wait for its turn. */
-interface OutputCall {
+interface OutputCall<T> {
   readonly name: 'write' | 'send' | 'flush' | 'end';
   readonly signal?: AbortSignal | undefined;
-  readonly framing?: Encoder<never>;
   readonly data?: unknown;
-  start(): Promise<void>;
+  /** Throws if the call is refused, which then has no effect. Returns the bytes that it writes, if any. */
+  prepare(): T;
+  start(bytes: T): Promise<void>;
 }
 
-/** Writes bytes, or a message if a framing is given. A call that is in its turn, as most are, makes no closure and no promise. */
+/** A write that is in its turn, as most are, makes no closure and no promise. */
 export function write<Out>(stack: Stack, framing: Encoder<Out>, data: Out): Promise<void> {
   if (!mayWrite(stack)) return writeLater(stack, framing, data);
   try {
-    return toCaller(stack, startWrite(stack, framing, data));
+    return toCaller(stack, startWrite(stack, framing, encode(stack, framing, data)));
   } catch (error) {
     return toCaller(stack, Promise.reject(error));
   }
@@ -38,32 +40,27 @@ export function sendMessage<Out>(
   signal: AbortSignal | undefined,
 ): Promise<void> {
   const { stack } = framing;
-  function start(): Promise<void> {
-    const plan = put(stack, framing, data);
+  function start(bytes: Bytes): Promise<void> {
+    const plan = put(stack, framing, bytes);
     // A message that fills the stream has just ended it.
     if (plan === END) return barrier(stack.top, END, 'send', signal);
     // If this fails, so does the flush behind it.
     if (plan) barrier(stack.top, plan).catch(ignore);
     return flushAll(stack, 'send', signal);
   }
-  return inTurn(stack, { name: 'send', signal, framing, data, start });
+  return inTurn(stack, { name: 'send', signal, data, prepare: () => encode(stack, framing, data), start });
 }
 
 export function flush(stack: Stack, signal: AbortSignal | undefined): Promise<void> {
-  function start(): Promise<void> {
-    stack.checkWritable();
-    return flushAll(stack, 'flush', signal);
-  }
-  return inTurn(stack, { name: 'flush', signal, start });
+  const start = (): Promise<void> => flushAll(stack, 'flush', signal);
+  return inTurn(stack, { name: 'flush', signal, prepare: () => stack.checkWritable(), start });
 }
 
 export function end(stack: Stack, signal: AbortSignal | undefined): Promise<void> {
-  function start(): Promise<void> {
-    if (stack.outputEnded && !stack.over) return barrier(stack.top, SENT, 'end', signal);
-    stack.checkWritable();
-    return barrier(stack.top, endOutput(stack), 'end', signal);
-  }
-  return inTurn(stack, { name: 'end', signal, start });
+  const prepare = (): void => (stack.outputEnded ? stack.checkNotOver() : stack.checkWritable());
+  const start = (): Promise<void> =>
+    barrier(stack.top, stack.outputEnded ? SENT : endOutput(stack), 'end', signal);
+  return inTurn(stack, { name: 'end', signal, prepare, start });
 }
 
 /** Flushes every layer, and waits until the base has handed everything on. */
@@ -79,25 +76,26 @@ export function flushAll(stack: Stack, call?: string, signal?: AbortSignal): Pro
 }
 
 function writeLater<Out>(stack: Stack, framing: Encoder<Out>, data: Out): Promise<void> {
-  return inTurn(stack, { name: 'write', framing, data, start: () => startWrite(stack, framing, data) });
+  const start = (bytes: Bytes): Promise<void> => startWrite(stack, framing, bytes);
+  return inTurn(stack, { name: 'write', data, prepare: () => encode(stack, framing, data), start });
 }
 
-function checkAllowed(stack: Stack, framing: Encoder<never>): void {
+function encode<Out>(stack: Stack, framing: Encoder<Out>, data: Out): Bytes {
   framing?.checkPushed();
   stack.checkWritable();
-  if (!framing) stack.checkUnframed();
+  if (framing) return framing.encode(data);
+  stack.checkUnframed();
+  return typeof data === 'string' ? data : toBuffer(data as Bytes);
 }
 
-function startWrite<Out>(stack: Stack, framing: Encoder<Out>, data: Out): Promise<void> {
-  const plan = put(stack, framing, data);
+function startWrite(stack: Stack, framing: Encoder<never>, bytes: Bytes): Promise<void> {
+  const plan = put(stack, framing, bytes);
   return plan ? barrier(stack.top, plan, 'write') : whenRoom(stack.top, 0, 'write');
 }
 
-/** Starts data on its way down. Returns what must follow it, if it is a whole record. */
-function put<Out>(stack: Stack, framing: Encoder<Out>, data: Out): Plan | undefined {
+/** Starts bytes on their way down. Returns what must follow them, if they are a whole record. */
+function put(stack: Stack, framing: Encoder<never>, bytes: Bytes): Plan | undefined {
   const { top } = stack;
-  checkAllowed(stack, framing);
-  const bytes = framing ? framing.encode(data) : (data as Bytes);
   checkOutput(top);
   if (typeof bytes === 'string' && joinsText(stack, bytes)) stack.writer.writeText(bytes);
   else passData(top, toBuffer(bytes));
@@ -125,33 +123,30 @@ function mayWrite(stack: Stack): boolean {
   return !stack.seekable || (stack.busyStages === 0 && !scheduler.reads.first && !mustSyncPosition(stack));
 }
 
-function inTurn(stack: Stack, call: OutputCall): Promise<void> {
+function inTurn<T>(stack: Stack, call: OutputCall<T>): Promise<void> {
   if (call.signal?.aborted) return Promise.reject(call.signal.reason);
   if (stack.state !== 'open') return rejection(stack.closedError());
   try {
-    return toCaller(stack, mayWrite(stack) ? call.start() : queue(stack, call));
+    return toCaller(stack, mayWrite(stack) ? call.start(call.prepare()) : queue(stack, call));
   } catch (error) {
     return toCaller(stack, Promise.reject(error));
   }
 }
 
 /** The control ends when the output is on its way. The wait for room holds up no later call. */
-function queue(stack: Stack, { name, signal, framing, data, start }: OutputCall): Promise<void> {
+function queue<T>(stack: Stack, { name, signal, data, prepare, start }: OutputCall<T>): Promise<void> {
   const { scheduler, seekable } = stack;
   let started: Promise<void>;
-  function begin(): void {
-    started = start();
+  function begin(bytes: T): void {
+    started = start(bytes);
     // The caller hears of a failure below, but perhaps not within this tick.
     if (started !== DONE) started.catch(ignore);
   }
   async function beginWhenFree(): Promise<void> {
     while (stack.writeSection?.closing || (seekable && !stack.outputSettled)) await scheduler.progress.wait();
-    if ((name === 'write' || name === 'send') && mustSyncPosition(stack)) {
-      checkAllowed(stack, framing);
-      await syncPosition(stack);
-    }
-    begin();
-    while (seekable && !stack.outputSettled) await scheduler.progress.wait();
+    const bytes = prepare();
+    if (bytes !== undefined && mustSyncPosition(stack)) await syncPosition(stack);
+    begin(bytes);
   }
   return scheduler
     .control({
@@ -159,7 +154,7 @@ function queue(stack: Stack, { name, signal, framing, data, start }: OutputCall)
       turn: seekable ? 'after-reads' : 'next',
       signal,
       bytes: isBytes(data) ? Buffer.byteLength(data) : 0,
-      run: () => (seekable || stack.writeSection ? beginWhenFree() : begin()),
+      run: () => (seekable || stack.writeSection ? beginWhenFree() : begin(prepare())),
       // An abort stops only the wait, but a second flush in a row would do nothing.
       onAbort: (previous) => name !== 'flush' || previous?.call !== 'flush',
     })

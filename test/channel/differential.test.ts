@@ -91,8 +91,9 @@ const bytes = (maxLength) =>
   fc.array(fc.constantFrom(0, 1, 2, 3, 10, 65, 66, 67, 97), { maxLength, size: 'max' }).map(Buffer.from);
 const call = (name, ...args) => fc.tuple(fc.constant(name), ...args);
 const style = fc.constantFrom(...Object.keys(STYLES));
-// On a seekable base of 0.2.0, a receive could overtake the layer's own send. So only a peer is greeted.
-const anyLayer = fc.constantFrom(...Object.keys(LAYERS).filter((name) => name !== 'greeting'));
+// On a seekable base of 0.2.0, a read could overtake a layer's send. So layers talk only to a peer.
+const TALKERS = ['greeting', 'announcing'];
+const anyLayer = fc.constantFrom(...Object.keys(LAYERS).filter((name) => !TALKERS.includes(name)));
 const COMMON_CALLS = [
   call('push', anyLayer, style),
   call('push', anyLayer, style),
@@ -266,7 +267,7 @@ test('with a peer, with and without records, random programs give the results of
         feed,
         feed,
         call('frame', fc.constant('record')),
-        call('push', fc.constant('greeting'), style),
+        call('push', fc.constantFrom(...TALKERS), style),
         call('abortReads'),
         call('end'),
       ),
