@@ -246,3 +246,12 @@ test('chunked writes an empty body on a two-way channel on request', async () =>
   await channel.flush();
   expect(String(channel.base.written())).toBe('0\r\n\r\n');
 });
+
+test.each([1, 100])('a pop in the middle of a chunked body rejects, in chunks of %i', async (size) => {
+  for (const end of ['\r\n0\r\n\r\n', 'damage']) {
+    const channel = await reading(chunked(), ...cut(`3\r\none${end}next`, size));
+    await channel.readExactly(1);
+    await expect(channel.pop()).rejects.toMatchObject(failure('TRUNCATED', 'popped before the end'));
+    expect(await readText(channel)).toMatch(/^ne.*next$/s);
+  }
+});

@@ -2,7 +2,6 @@ import { ChannelError, type Layer, locate, type Output, type Transform } from '.
 import { excerpt } from '../../../helpers/errors.js';
 import { warnOfUnknown } from '../../../helpers/options.js';
 import { exclusive } from '../../support/exclusive.js';
-import { failAfter } from '../../support/output.js';
 import { fieldOf } from '../fields.js';
 import { ChunkedDecoder } from './decoder.js';
 
@@ -38,7 +37,8 @@ export function chunked(options: ChunkedOptions = {}): Chunked {
       decoder.decode(data, pieces);
     } catch (error) {
       layer.endInput(Buffer.concat([decoder.held, data.subarray(decoder.offset - start)]));
-      return failAfter(Buffer.concat(pieces), error);
+      if (pieces.length === 0) throw error;
+      return failLater(Buffer.concat(pieces), error, layer);
     }
     if (decoder.state === 'ended') layer.endInput(data.subarray(decoder.offset - start));
     return pieces.length > 1 ? Buffer.concat(pieces) : (pieces[0] ?? null);
@@ -60,11 +60,15 @@ export function chunked(options: ChunkedOptions = {}): Chunked {
     }),
     read,
     drain(reason, layer): void {
-      const unused = reason === 'pop' && decoder.offset === 0;
-      if (decoder.state === 'ended' || reason === 'close' || unused) return;
+      if (reason === 'close' || (reason === 'pop' && decoder.offset === 0)) return;
+      // The last chunk may have been read ahead, which does not excuse a pop in the middle of the body.
+      if (decoder.state === 'ended' && (reason === 'end' || layer.buffered === 0)) return;
       layer.endInput(decoder.held);
-      const problem = `${reason === 'pop' ? 'it was popped' : 'the input ends'} before the end of the body`;
-      throw locate(new ChannelError('TRUNCATED', problem), decoder.offset);
+      if (reason === 'pop') throw poppedEarly();
+      throw locate(
+        new ChannelError('TRUNCATED', 'the input ends before the end of the body'),
+        decoder.offset,
+      );
     },
     clear,
     write: (data): Buffer => Buffer.concat([Buffer.from(`${data.length.toString(16)}\r\n`), data, CRLF]),
@@ -75,6 +79,18 @@ export function chunked(options: ChunkedOptions = {}): Chunked {
       return Buffer.from(`0\r\n${fields.join('')}\r\n`, 'latin1');
     },
   };
+}
+
+function* failLater(good: Buffer, error: unknown, layer: Layer): Generator<Buffer> {
+  yield good;
+  if (!layer.leaving) throw error;
+  // No reader has met this fault in the read-ahead, and without a commit the pop would pass over it.
+  layer.commit();
+  throw poppedEarly();
+}
+
+function poppedEarly(): ChannelError {
+  return new ChannelError('TRUNCATED', 'it was popped before the end of the body');
 }
 
 function fieldLine([name, value]: [string, string]): string {
