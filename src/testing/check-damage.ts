@@ -1,6 +1,6 @@
 // What a layer makes of bad input must not depend on how that input was cut.
 import { isDeepStrictEqual } from 'node:util';
-import type { Channel, ChannelError } from '../channel/index.js';
+import { type Channel, type ChannelError, partsOf } from '../channel/index.js';
 import { cuttingsFor, randomSource, WHOLE } from './cuts.js';
 import { expectBytes, type MakeLayer, show, TAIL, trial } from './trial.js';
 
@@ -39,6 +39,7 @@ export async function checkDamage(
   if (!(damage || checksummed) || wire.length === 0) return;
   const count = typeof damage === 'number' ? damage : DEFAULT_VARIANTS;
   const random = randomSource(seed + wire.length);
+  const isStack = (partsOf(make())?.length ?? 1) > 1;
   const outcomeInOneChunk = (input: Buffer, description: string): Promise<Outcome> =>
     trial('damage', `${label} ${description}`, WHOLE.apply(input), (channel) => outcomeOf(channel, make));
 
@@ -47,9 +48,13 @@ export async function checkDamage(
     const expected = await outcomeInOneChunk(input, description);
     for (const cutting of cuttingsFor(input.length, seed + index).slice(1)) {
       const how = `${label} ${description}, read ${cutting.description} and not in one`;
-      await trial('damage', how, cutting.apply(input), async (channel) =>
-        expectSameOutcome(await outcomeOf(channel, make), expected),
-      );
+      await trial('damage', how, cutting.apply(input), async (channel) => {
+        const actual = await outcomeOf(channel, make);
+        expectSameReading(actual, expected);
+        // When a part fails or ends early, those below it are popped in mid-stream, with whatever they have read ahead.
+        if (!(isStack && expected.error)) expectSameEnd('the pop', actual.popError, expected.popError);
+        if (!isStack) expectBytes('what is left after the pop', actual.rest, expected.rest);
+      });
     }
   }
 
@@ -119,13 +124,11 @@ function faultOf(work: Promise<unknown>): Promise<string | undefined> {
   );
 }
 
-function expectSameOutcome(actual: Outcome, expected: Outcome): void {
+function expectSameReading(actual: Outcome, expected: Outcome): void {
   if (Buffer.isBuffer(actual.output)) expectBytes('what is read', actual.output, expected.output as Buffer);
   else if (!isDeepStrictEqual(actual.output, expected.output))
     throw new Error(`the messages are ${show(actual.output)} in place of ${show(expected.output)}`);
   expectSameEnd('reading', actual.error, expected.error);
-  expectSameEnd('the pop', actual.popError, expected.popError);
-  expectBytes('what is left after the pop', actual.rest, expected.rest);
 }
 
 function expectSameEnd(what: string, actual = 'success', expected = 'success'): void {
