@@ -1,70 +1,21 @@
-// HTTP/1.1 with keep-alive, chunked and gzip: one connection, whose stack changes for each body.
+// HTTP/1.1 with keep-alive, chunked and gzip: one connection, with a section for each body.
 //   node http-exchange.js serve           answers each request with its path and its body in upper case
 //   node http-exchange.js PORT PATH...    posts to each path
-import {
-  type Channel,
-  ChannelError,
-  chunked,
-  connect,
-  gzip,
-  idleTimeout,
-  limit,
-  listen,
-  type ParserInput,
-  type Step,
-} from 'chanstack';
+import { type Channel, connect, idleTimeout, listen } from 'chanstack';
+import { acceptsGzip, type Head, openBody, readHead, send } from './http.js';
 
-interface Head {
-  start: string;
-  headers: Map<string, string>;
-}
-
-function* head(input: ParserInput): Step<Head> {
-  const start = yield* input.line();
-  const headers = new Map<string, string>();
-  for (let line = yield* input.line(); line !== ''; line = yield* input.line()) {
-    const colon = line.indexOf(':');
-    if (colon < 1) throw new ChannelError('BAD_DATA', 'a header needs a name and a colon');
-    headers.set(line.slice(0, colon).toLowerCase(), line.slice(colon + 1).trim());
-  }
-  return { start, headers };
-}
-
-async function receive(channel: Channel): Promise<(Head & { body: string }) | null> {
-  const message = await channel.parse(head, { maxSize: 16 * 1024 });
-  if (!message) return null;
-  const { headers } = message;
-  const length = headers.get('content-length') ?? '0';
-  if (!/^\d+$/.test(length)) throw new ChannelError('BAD_DATA', 'Content-Length is not a count');
-  const isChunked = headers.get('transfer-encoding') === 'chunked';
-  const layers = [isChunked ? chunked() : limit(Number(length), { exact: true })];
-  if (headers.get('content-encoding') === 'gzip') layers.push(gzip());
-  for (const layer of layers) await channel.push(layer);
-  const body = String(await channel.readAll({ maxSize: 1024 * 1024 }));
-  // Each layer is read to its own end before its pop.
-  for (const _ of layers) await channel.readAll({ maxSize: 0 }).then(() => channel.pop());
-  return { ...message, body };
-}
-
-async function send(channel: Channel, start: string, body: string, compress: boolean): Promise<void> {
-  const coding = compress ? 'Content-Encoding: gzip\r\n' : '';
-  await channel.write(`${start}\r\nTransfer-Encoding: chunked\r\n${coding}\r\n`);
-  const layers = compress ? [chunked(), gzip()] : [chunked()];
-  for (const layer of layers) await channel.push(layer);
-  await channel.write(body);
-  for (const _ of layers) await channel.pop();
+async function receive(channel: Channel): Promise<(Head & { text: string }) | null> {
+  const head = await readHead(channel);
+  if (!head) return null;
+  await using body = await openBody(channel, head);
+  return { ...head, text: String(await body.readAll({ maxSize: 1024 * 1024 })) };
 }
 
 async function answer(channel: Channel): Promise<void> {
   await channel.push(idleTimeout(5000));
   for (let request = await receive(channel); request; request = await receive(channel)) {
-    const compress = request.headers.get('accept-encoding')?.includes('gzip') ?? false;
-    await send(
-      channel,
-      'HTTP/1.1 200 OK',
-      `${request.start.split(' ')[1]} ${request.body.toUpperCase()}\n`,
-      compress,
-    );
+    const text = `${request.start.split(' ')[1]} ${request.text.toUpperCase()}\n`;
+    await send(channel, 'HTTP/1.1 200 OK', text, acceptsGzip(request));
   }
   await channel.close();
 }
@@ -77,6 +28,6 @@ if (port === 'serve') {
   for (const path of paths) {
     await send(channel, `POST ${path} HTTP/1.1\r\nHost: localhost\r\nAccept-Encoding: gzip`, 'hello', true);
     const response = await receive(channel);
-    console.log(`${response?.start}: ${response?.body.trimEnd()}`);
+    console.log(`${response?.start}: ${response?.text.trimEnd()}`);
   }
 }

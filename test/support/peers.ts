@@ -9,6 +9,8 @@ const probes = {
   tcllib: () => succeeds('tclsh', [], 'exit [catch {package require comm}]'),
   'tcl-thread': () => succeeds('tclsh', [], 'exit [catch {package require Thread}]'),
   sshd: () => existsSync('/usr/sbin/sshd'),
+  'gnu-tar': () => succeeds('sh', ['-c', 'tar --version | grep GNU']),
+  procfs: () => existsSync('/proc/self/status'),
   'tcl-tls': () => succeeds('tclsh', [], 'exit [catch {package require tls}]'),
 };
 
