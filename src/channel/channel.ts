@@ -6,8 +6,9 @@ import { ignore } from '../helpers/waiting.js';
 import { checkDelimiter } from './buffer/cursor.js';
 import { rejection } from './caller-stack.js';
 import { closerOf } from './close.js';
+import { AsyncParse } from './codec/async-parse.js';
 import { Parsed } from './codec/parsers.js';
-import { type AnyLayer, partsOf } from './compose.js';
+import { type AnyLayer, checkOneLayer } from './compose.js';
 import { checkPushable } from './contract.js';
 import { type ChunkLoop, type CopyOptions, copy } from './copy.js';
 import { announce } from './diagnostics.js';
@@ -96,11 +97,7 @@ class StackedChannel<Base> implements Channel<Base> {
   push<T extends Transform>(transform: T, options?: WaitOptions): Promise<T>;
   push(layer: AnyLayer, options?: WaitOptions): Promise<unknown> {
     return this.#control(() => {
-      if (
-        options &&
-        ('read' in Object(options) || 'write' in Object(options) || partsOf(options as AnyLayer))
-      )
-        throw new TypeError('push takes one layer; join several with compose([first, second])');
+      checkOneLayer(options);
       return new Push(this.#stack, layer, signalOf('push', options));
     });
   }
@@ -175,7 +172,9 @@ class StackedChannel<Base> implements Channel<Base> {
   }
 
   parse<T extends {}>(parser: Parser<T>, options?: WaitOptions & FramingOptions): Promise<T | null> {
-    return this.#read(() => new Parsed(parser, options?.maxSize), signalOf('parse', options));
+    const request = (): ReadRequest<unknown> =>
+      parser instanceof AsyncParse ? parser : new Parsed(parser, options?.maxSize);
+    return this.#read(request, signalOf('parse', options)) as Promise<T | null>;
   }
 
   readLine(options?: WaitOptions & { maxSize?: number }): Promise<string | null> {
@@ -199,6 +198,7 @@ class StackedChannel<Base> implements Channel<Base> {
     const { scheduler } = stack;
     const bytes = copyOf(data);
     const putBack = (): void => {
+      stack.checkNothingBorrowed();
       stack.top.unread(bytes);
       scheduler.runSoon();
     };

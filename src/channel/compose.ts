@@ -14,6 +14,12 @@ export function partsOf(layer: AnyLayer): readonly AnyLayer[] | undefined {
   return (layer as { [PARTS]?: readonly AnyLayer[] })[PARTS];
 }
 
+/** `push(first, second)` would take the second layer for its options, and drop it. */
+export function checkOneLayer(options: unknown): void {
+  if (options && ('read' in Object(options) || 'write' in Object(options) || partsOf(options as AnyLayer)))
+    throw new TypeError('push takes one layer; join several with compose([first, second])');
+}
+
 /**
  * Several layers as one, bottom first: one name in `layers`, one push and one pop.
  * The name is the layers' names joined by '+', unless one is given.

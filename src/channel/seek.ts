@@ -77,6 +77,7 @@ async function moveAhead(span: Span, most: number): Promise<number> {
 }
 
 function spanOfSeek(stack: Stack): Span {
+  stack.checkNothingBorrowed();
   const stages = stack.transforms();
   const index = stages.findLastIndex((stage) => stage.has('seek'));
   if (index < 0 && !stack.seekable)

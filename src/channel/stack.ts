@@ -192,6 +192,13 @@ export class Stack {
     throw new ChannelError('MODE', `the framing ${name} is on top; use its messages, or pop it`);
   }
 
+  /** A framing in another thread holds input that it has not used, so the position is not known here. */
+  checkNothingBorrowed(): void {
+    const { framing } = this;
+    if (!framing || !('borrowed' in framing.layer)) return;
+    throw new ChannelError('MODE', `the framing ${framing.name} is reading in another thread; pop it first`);
+  }
+
   /** For a push, pop or seek that has its turn. */
   checkChangeable(): void {
     this.checkNotOver();

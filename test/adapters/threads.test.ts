@@ -2,12 +2,12 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Worker } from 'node:worker_threads';
-import { gzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { counter, identity, openMemory, openPair, rot } from 'chanstack';
-import { shareChannel } from 'chanstack/threads';
+import { openShared, shareChannel } from 'chanstack/threads';
 import { tls } from 'chanstack/tls';
 import { expect, onTestFinished, test } from 'vitest';
-import { failure, manual } from '../channel/support.js';
+import { failure, manual, runNode } from '../channel/support.js';
 import { readText, scripted } from '../support/channels.js';
 import { root } from '../support/files.js';
 import { tlsOptions } from '../support/tls.js';
@@ -375,4 +375,212 @@ test('a worker runs TLS, and goes on in the clear', async () => {
   expect((await far.readAll()).equals(data)).toBe(true);
   await far.pop();
   expect(await readText(far)).toBe('clear');
+});
+
+/** Resolves once the worker's call of this name waits in the channel. */
+const waitsIn = (channel, call) => expect.poll(() => channel.inspect().waiting[0]?.call).toBe(call);
+
+test("the host's reads and seeks wait their turn behind a worker's parse", async () => {
+  const channel = openMemory('3\nabcrest');
+  const gate = new Int32Array(new SharedArrayBuffer(4));
+  const { worker, said } = inWorker(
+    channel,
+    `const gate = await new Promise((resolve) => parentPort.once('message', resolve));
+    say(await channel.parse(function* (input) {
+      const size = Number(yield* input.line());
+      say('parsing');
+      Atomics.wait(gate, 0, 0);
+      return yield* input.text(size);
+    }));`,
+  );
+  worker.postMessage(gate);
+  expect(await said()).toBe('parsing');
+  const calls = Promise.all([channel.tell(), channel.readExactly(2).then(String), channel.seek(0), said()]);
+  Atomics.store(gate, 0, 1);
+  Atomics.notify(gate, 0);
+  expect(await calls).toEqual([5, 're', 0, 'abc']);
+});
+
+test("so they do while it waits for the peer, and the host's push starts it again", async () => {
+  const [channel, peer] = openPair();
+  await peer.write('3\na');
+  const { said } = inWorker(channel, `${COUNTED} say(await channel.parse(counted));`);
+  await waitsIn(channel, 'parse');
+  await channel.push(rot(13));
+  const both = Promise.all([said(), channel.readLine()]);
+  await peer.write('bcyvar\n');
+  expect(await both).toEqual(['nop', 'line']);
+});
+
+test("a worker's parse throws its parser's own error, and one that is cut short or terminated takes nothing", async () => {
+  const channel = scripted('9\nab\ncd');
+  const { worker, said } = inWorker(
+    channel,
+    `${COUNTED}
+    const mine = new (class Mine extends Error {})();
+    const same = await channel.parse(function* () { throw mine; }).catch((error) => error === mine);
+    const cut = await codeOf(channel.parse(counted));
+    channel.parse(function* () { say([same, cut]); for (;;); });`,
+  );
+  expect(await said()).toEqual([true, 'TRUNCATED']);
+  const line = channel.readLine();
+  await worker.terminate();
+  expect([await line, await readText(channel)]).toEqual(['9', 'ab\ncd']);
+});
+
+test("under a worker's framing, the host is refused whatever needs the position", async () => {
+  const channel = openMemory('a\nb\nc\n');
+  const { said } = inWorker(channel, `say(await (await channel.push(cs.lines())).receive());`);
+  expect(await said()).toBe('a');
+  for (const call of [
+    () => channel.read(),
+    () => channel.seek(0),
+    () => channel.tell(),
+    () => channel.unread('x'),
+  ])
+    await expect((async () => call())()).rejects.toMatchObject({ code: 'MODE' });
+  await channel.pop();
+  expect([await channel.tell(), await readText(channel)]).toEqual([2, 'b\nc\n']);
+});
+
+test("a worker's composed layer is one layer, and a part that fails undoes the others", async () => {
+  const channel = scripted(Buffer.concat([gzipSync('bar\ngjb\n'), Buffer.from('rest')]));
+  const { said } = inWorker(
+    channel,
+    `const seen = [];
+    const first = { ...cs.identity(), finalize: () => void seen.push('undone') };
+    const refusing = { ...cs.identity(), initialize() { throw new Error('no'); } };
+    seen.push(await channel.push(cs.compose([first, refusing])).catch(String), channel.layers);
+    const messages = await channel.push(cs.compose([cs.gzip(), cs.rot(13), cs.lines()], { name: 'body' }));
+    seen.push(channel.layers);
+    for await (const line of messages) seen.push(line);
+    await messages.write('out');
+    await channel.pop();
+    await channel.flush();
+    say([...seen, channel.layers]);`,
+  );
+  expect(await said()).toEqual(['undone', 'Error: no', [], ['body'], 'one', 'two', []]);
+  expect([await readText(channel), String(gunzipSync(channel.base.written()))]).toEqual(['rest', 'bhg\n']);
+});
+
+test('a worker cuts sections, with layers of its own, and need not await their close', async () => {
+  const packed = gzipSync('one\ntwo\n');
+  const channel = scripted(packed, 'skipped--rest');
+  const { said } = inWorker(
+    channel,
+    `const entry = await channel.section(${packed.length});
+    const seen = [entry.base === channel, await codeOf(channel.read())];
+    await entry.push(cs.gzip());
+    seen.push(await (await entry.push(cs.lines())).receive());
+    entry.close();
+    const field = await channel.section(cs.until('--'));
+    seen.push(String(await field.readExactly(4)));
+    await field.close();
+    await field.close();
+    seen.push(await codeOf(field.read()), field.readable, String(await channel.readAll()));
+    const body = await channel.section(cs.chunked(), { direction: 'write' });
+    await body.write('hi');
+    await body.close();
+    await channel.close();
+    say(seen);`,
+  );
+  expect(await said()).toEqual([true, 'MODE', 'one', 'skip', 'CLOSED', false, 'rest']);
+  expect(String(channel.base.written())).toBe('2\r\nhi\r\n0\r\n\r\n');
+});
+
+test.each([
+  ['read', 'open'],
+  ['write', 'closed'],
+])('a worker that ends with a section open to %s leaves the channel %s', async (direction, state) => {
+  const channel = scripted('12345rest');
+  const { worker } = inWorker(channel, `await channel.section(5, { direction: '${direction}' });`);
+  await once(worker, 'exit');
+  const outcome = () => channel.readAll().then(String, (error) => error.code);
+  await expect.poll(outcome).toBe(direction === 'read' ? 'rest' : 'CLOSED');
+  expect(channel.inspect().state).toBe(state);
+});
+
+test("a worker's abort rejects its waiting calls with the reason, and writes no trailer", async () => {
+  const [near, far] = openPair();
+  const { worker, said } = inWorker(
+    near,
+    `await channel.push(cs.chunked());
+    const messages = await channel.push(cs.lines());
+    await messages.send('row');
+    const reason = { why: () => 'no clone of this can be made' };
+    const waiting = messages.receive().catch((error) => error === reason);
+    const aborted = channel.abort(reason);
+    const seen = [channel.writable, await waiting, await aborted];
+    say([...seen, await codeOf(channel.read()), await codeOf(channel.close()), await channel.abort()]);`,
+  );
+  const exited = once(worker, 'exit');
+  expect(String(await far.readExactly(9))).toBe('4\r\nrow\n\r\n');
+  expect(await said()).toEqual([false, true, undefined, 'CLOSED', 'fine', undefined]);
+  await expect(far.read()).rejects.toThrow();
+  expect(await exited).toEqual([0]);
+});
+
+test('a shared channel shows what it waits for, and is traced', async () => {
+  const [near, far] = openPair();
+  const channel = await openShared(shareChannel(near));
+  const events = [];
+  const stop = channel.trace(({ type, name, data }) => events.push(`${type} ${name} ${data ?? ''}`));
+  await channel.push(rot(13));
+  await channel.write('abc');
+  await channel.flush();
+  stop();
+  expect(events).toEqual(expect.arrayContaining(['push rot ', 'write rot abc']));
+  const count = events.length;
+
+  const read = failure(channel.read());
+  await expect.poll(() => channel.inspect().waiting).toEqual([{ call: 'read', for: 'input' }]);
+  expect(channel.inspect()).toEqual(near.inspect());
+  expect([channel.queuedBytes, String(await far.read())]).toEqual([0, 'nop']);
+  const reason = new Error('enough');
+  await channel.abort(reason);
+  expect(await read).toBe(reason);
+  expect([channel.inspect().state, events.length]).toEqual(['closed', count]);
+});
+
+test('a shared channel can be shared again', async () => {
+  const once = await openShared(shareChannel(scripted('2\n', 'abrest')));
+  const twice = await openShared(shareChannel(once));
+  const message = await twice.parse(function* (input) {
+    return yield* input.text(Number(yield* input.line()));
+  });
+  expect([message, await readText(twice)]).toEqual(['ab', 'rest']);
+  await twice.close();
+});
+
+test('closed channels leave nothing behind, though the worker lives on', async () => {
+  const worker = `
+    import { parentPort } from 'node:worker_threads';
+    import { openShared } from ${url('adapters/threads/index.js')};
+    parentPort.on('message', async (port) => parentPort.postMessage(await (await openShared(port)).close()));`;
+  const { stdout } = await runNode(`
+    import { once } from 'node:events';
+    import { setTimeout } from 'node:timers/promises';
+    import v8 from 'node:v8';
+    import vm from 'node:vm';
+    import { Worker } from 'node:worker_threads';
+    import { openMemory } from 'chanstack';
+    import { shareChannel } from 'chanstack/threads';
+    v8.setFlagsFromString('--expose-gc');
+    const worker = new Worker(new URL('data:text/javascript,' + encodeURIComponent(${JSON.stringify(worker)})));
+    const channels = [];
+    async function shareOne(index) {
+      const channel = openMemory('data');
+      channels.push(new WeakRef(channel));
+      const port = shareChannel(channel);
+      if (index % 2) await channel.close();
+      worker.postMessage(port, [port]);
+      await once(worker, 'message');
+      await channel.close();
+    }
+    for (let index = 0; index < 200; index++) await shareOne(index);
+    const kept = () => channels.filter((each) => each.deref()).length;
+    for (let tries = 0; tries < 100 && kept() > 0; tries++) await setTimeout(10).then(vm.runInNewContext('gc'));
+    console.log(kept());
+    await worker.terminate();`);
+  expect(stdout).toBe('0\n');
 });

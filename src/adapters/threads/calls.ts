@@ -1,93 +1,103 @@
-// What the two threads ask of each other. The owner has the real channel; the guest is the thread it is shared with.
-
-import type { Bytes, Layer, Mode, NumberFormat, Origin, SendOptions } from '../../channel/index.js';
-import type { PackedError } from './clone.js';
+// What the two threads ask of each other. The host has the real channel, and pushes a proxy for each layer of the worker's.
+import type {
+  Bytes,
+  Layer,
+  Mode,
+  ParseInput,
+  SendOptions,
+  Snapshot,
+  TraceEvent,
+  Transform,
+} from '../../channel/index.js';
 import type { Link } from './link.js';
 
-export const METHODS = ['read', 'write', 'drain', 'flush', 'limit', 'clear', 'seek'] as const;
-export type Method = (typeof METHODS)[number];
+export const PROXIED_METHODS = ['read', 'write', 'drain', 'flush', 'limit', 'clear', 'seek'] as const;
+export type ProxiedMethod = (typeof PROXIED_METHODS)[number];
 
-/** The figures of a layer's handle. */
-export type Gauges = Pick<Layer, 'buffered' | 'used' | 'written' | 'leaving'>;
-
-/** A call on a layer's handle that has no answer. */
-export type HandleAction =
-  | { name: 'commit' }
-  | { name: 'endInput'; data: Uint8Array | undefined }
-  | { name: 'unread' | 'deliver'; data: Uint8Array }
-  | { name: 'interrupt'; error: PackedError };
-
-export interface Status extends Mode {
-  readonly layers: readonly string[];
-  /** Of the guest's layers, by their ids. */
-  readonly gauges: readonly [number, Gauges][];
+/** The shared channel is number 0, and its sections count on from there. */
+export interface OnChannel {
+  channel: number;
 }
 
-/** What the owner needs to know to push a stand-in for a guest's layer. */
+/** A call of one of the channel's methods. If there are `options`, they are the last argument and get a signal. */
+export interface ChannelCall extends OnChannel {
+  method: string;
+  args: readonly unknown[];
+  options?: object;
+  /** It gets no signal, which would abort when the worker ends. */
+  outlivesWorker?: boolean;
+}
+
+export interface ChannelState extends Mode {
+  readonly layers: readonly string[];
+  readonly snapshot: Snapshot;
+}
+
+export type HandleState = Pick<Layer, 'buffered' | 'used' | 'written' | 'leaving' | 'atStart'>;
+
+/** What the worker's getters answer from, by the numbers of the channels and layers. */
+export interface Status {
+  readonly channels: readonly [number, ChannelState][];
+  readonly handles: readonly [number, HandleState][];
+}
+
+/** What the host needs to make a proxy. */
 export interface LayerDescription {
   id: number;
-  name: string | undefined;
-  methods: readonly Method[];
-  oneToOne?: boolean;
-  seekable?: boolean;
-  confidential?: boolean;
-  rests?: boolean;
-  framing?: { endsRecord?: boolean; maxSize?: number; ledger: BigInt64Array };
+  methods: readonly ProxiedMethod[];
+  traits: Pick<Transform, 'name' | 'oneToOne' | 'seekable' | 'confidential' | 'endsItself'>;
+  hasRest: boolean;
+  framing?: { endsRecord: boolean; maxSize: number | undefined; used: BigInt64Array };
 }
 
-/** A message as the guest's framing wrote it, or why it could not. */
-export type Encoded = { bytes: Bytes } | { error: PackedError };
+/** What is pushed: one layer, or the parts of a composed one. */
+export interface Pushed extends OnChannel {
+  parts: readonly LayerDescription[];
+  composed: { name: string | undefined } | undefined;
+}
 
-/** A method's result. An iterable stays with the guest, and is pulled by its number. */
+/** A message as the worker's framing wrote it, or why it could not. */
+export type Encoded = { encoded: Bytes } | { error: unknown };
+
+/** A method's result. An iterable stays in the worker, and is read by its number. */
 export type Returned = { value: unknown } | { iterator: number };
 
-export interface OwnerCalls {
-  status(request: null): Status;
-  push(layer: LayerDescription): void;
-  pop(request: { abortable: boolean }): void;
-  read(request: { max?: number }): Buffer | null;
-  readExactly(request: { count: number }): Buffer;
-  readLine(request: { maxSize?: number }): string | null;
-  readAll(request: { maxSize?: number }): Buffer;
-  readUntil(request: { delimiter: Bytes; maxSize?: number }): Buffer | null;
-  readNumber(request: { format: NumberFormat }): number | bigint;
-  peek(request: { count: number; from?: number; max?: number }): Buffer;
-  /** Waits for the next byte, and gives its offset, or null at the end of input. */
-  nextOffset(request: null): number | null;
-  skip(request: { count: number }): void;
-  unread(request: { data: Bytes }): void;
-  write(request: { data: Bytes }): void;
-  flush(request: null): void;
-  seek(request: { offset: number; origin?: Origin }): number;
-  tell(request: null): number;
-  end(request: null): void;
-  close(request: { abortable: boolean }): void;
-  abort(request: { reason: PackedError | undefined }): void;
-  dispose(request: null): void;
+export type HandleMethod = 'commit' | 'endInput' | 'unread' | 'deliver' | 'interrupt';
 
-  /** A layer has used its handle. */
-  handle(request: { id: number; action: HandleAction }): void;
-  send(request: { id: number; data: Uint8Array } & SendOptions): void;
+export interface HostCalls {
+  status(request: null): void;
+  call(request: ChannelCall): unknown;
+  push(request: Pushed): void;
+  section(request: OnChannel & { section: number; bound: number | Pushed; options: object }): void;
+  parse(request: OnChannel & { id: number }): void;
+  trace(request: OnChannel & { id: number }): void;
+  stopTrace(request: { id: number }): void;
+
+  useHandle(request: { id: number; method: HandleMethod; argument: unknown }): void;
+  send(request: { id: number; data: Uint8Array; options: SendOptions }): void;
   receive(request: { id: number }): Buffer | null;
   borrow(request: { id: number }): Buffer | null | 'recalled';
   writeMessage(request: { id: number; message: Encoded; flush: boolean }): void;
 }
 
-export interface GuestCalls {
+export interface WorkerCalls {
   status(status: Status): void;
+  decode(request: { id: number; input: ParseInput }): number | undefined;
+  /** Without an event, the worker has fallen too far behind. */
+  traced(request: { id: number; event?: TraceEvent }): void;
+
   initialize(request: { id: number; name: string; mode: Mode }): readonly string[] | undefined;
   invoke(request: {
     id: number;
-    method: Method;
-    first?: unknown;
-    second?: unknown;
-    gauges: Gauges;
+    method: ProxiedMethod;
+    args: readonly unknown[];
+    state: HandleState;
   }): Returned;
-  next(request: { id: number; iterator: number; gauges: Gauges }): { done?: boolean; value?: unknown };
-  rest(request: { id: number }): void;
+  next(request: { id: number; iterator: number; state: HandleState }): { done?: boolean; value?: unknown };
   abandon(request: { id: number; iterator: number }): void;
-  finalize(request: { id: number; closed: boolean; gauges: Gauges }): void;
+  rest(request: { id: number }): void;
+  finalize(request: { id: number; closed: boolean; state: HandleState }): void;
 }
 
-export type OwnerLink = Link<OwnerCalls, GuestCalls>;
-export type GuestLink = Link<GuestCalls, OwnerCalls>;
+export type HostLink = Link<HostCalls, WorkerCalls>;
+export type WorkerLink = Link<WorkerCalls, HostCalls>;

@@ -1,47 +1,34 @@
-import {
-  type Bytes,
-  ChannelError,
-  type FrameInput,
-  type Framing,
-  type Layer,
-  type Messages,
-  type Mode,
-} from '../../channel/index.js';
+import type { Bytes, FrameInput, Framing, Layer, Messages, Mode } from '../../channel/index.js';
 import { hasCode } from '../../helpers/errors.js';
 import { FifoList } from '../../helpers/fifo-list.js';
-import type { Encoded, LayerDescription, OwnerLink } from './calls.js';
-import { unpackError } from './clone.js';
-import { type Home, StandIn } from './layer-proxy.js';
-import { settle, usedBytes } from './shared-offset.js';
+import type { Encoded, LayerDescription } from './calls.js';
+import { LayerProxy, type ProxyHost } from './layer-proxy.js';
+import { SharedOffset } from './shared-offset.js';
 
-/** In the owner: holds the place of a guest's framing, and lends it raw input. */
-export class FramingStandIn extends StandIn implements Framing<Buffer, Encoded> {
+/** In the host: holds the place of a worker's framing, and lends it raw input. */
+export class FramingProxy extends LayerProxy implements Framing<Buffer, Encoded> {
   readonly kind = 'framing';
   readonly endsRecord: boolean;
   readonly maxSize: number | undefined;
   messages: Messages<Buffer, Encoded> | undefined;
-  /** Taken from the channel and not known to be used. The channel keeps the means to take that much back raw. */
+  /** Lent, and not known to be used. The channel keeps the means to take that much back raw, and refuses to move. */
   borrowed = 0;
-  readonly #ledger: BigInt64Array;
+  readonly #used: SharedOffset;
   readonly #lent = new FifoList<Buffer>();
-  /** The bytes that were lent before the first chunk that is still kept. */
-  #forgotten = 0;
-  #lending = false;
+  /** The offset of the first of them. */
+  #lentFrom = 0;
   #recalled = false;
 
-  constructor(link: OwnerLink, description: LayerDescription, home: Home) {
-    super(link, description, home);
-    const {
-      endsRecord = false,
-      maxSize,
-      ledger,
-    } = description.framing as NonNullable<LayerDescription['framing']>;
+  constructor(host: ProxyHost, description: LayerDescription) {
+    super(host, description);
+    const { endsRecord, maxSize, used } = description.framing as NonNullable<LayerDescription['framing']>;
     this.endsRecord = endsRecord;
-    // A record is gathered here. Any other message is gathered, and limited, by the guest.
+    // A record is gathered here. Any other message is gathered, and limited, by the worker.
     this.maxSize = endsRecord ? maxSize : Number.POSITIVE_INFINITY;
-    this.#ledger = ledger;
+    this.#used = new SharedOffset(used);
   }
 
+  /** A list of the framing's methods would not be that of the proxy's. */
   override async initialize(mode: Mode, layer: Layer): Promise<undefined> {
     await super.initialize(mode, layer);
   }
@@ -62,52 +49,39 @@ export class FramingStandIn extends StandIn implements Framing<Buffer, Encoded> 
     return chunk;
   }
 
-  /** Outside the end of a record, this means a seek, which the guest's borrowed input would outlive. */
-  clear(): void {
-    if (!this.#lending)
-      throw new ChannelError('UNSUPPORTED', "the channel was moved under another thread's framing");
-  }
-
   write(message: Encoded): Bytes {
-    if ('error' in message) throw unpackError(message.error);
-    return message.bytes;
+    if ('error' in message) throw message.error;
+    return message.encoded;
   }
 
   async lend(signal: AbortSignal): Promise<Buffer | null | 'recalled'> {
-    this.#forget(usedBytes(this.#ledger) ?? 0);
-    this.#lending = true;
+    this.#dropBefore(this.#used.value);
     try {
       const chunk = (await this.messages?.receive({ signal })) ?? null;
       return this.#recalled ? 'recalled' : chunk;
     } catch (error) {
       if (hasCode(error, 'CLOSED')) return 'recalled';
       throw error;
-    } finally {
-      this.#lending = false;
     }
   }
 
-  /** Takes back what the guest has not made into messages. */
+  /** Takes back what the worker has not made into messages. */
   recall(): void {
     if (this.#recalled) return;
     this.#recalled = true;
-    const used = settle(this.#ledger);
-    this.#forget(used);
+    const used = this.#used.close();
+    this.#dropBefore(used);
     const rest: Buffer[] = [];
     for (let chunk = this.#lent.shift(); chunk; chunk = this.#lent.shift()) rest.push(chunk);
-    this.layer?.unread(Buffer.concat(rest).subarray(used - this.#forgotten));
+    this.layer?.unread(Buffer.concat(rest).subarray(used - this.#lentFrom));
     this.borrowed = 0;
   }
 
-  #forget(used: number): void {
-    for (
-      let chunk = this.#lent.first;
-      chunk && this.#forgotten + chunk.length <= used;
-      chunk = this.#lent.first
-    ) {
-      this.#forgotten += chunk.length;
-      this.borrowed -= chunk.length;
-      this.#lent.shift();
+  #dropBefore(offset: number): void {
+    while (this.#lent.first && this.#lentFrom + this.#lent.first.length <= offset) {
+      const { length } = this.#lent.shift() as Buffer;
+      this.#lentFrom += length;
+      this.borrowed -= length;
     }
   }
 }

@@ -1,84 +1,74 @@
 import type { Layer, Mode, Transform } from '../../channel/index.js';
 import { hasCode } from '../../helpers/errors.js';
-import type { Gauges, HandleAction, LayerDescription, Method, OwnerLink } from './calls.js';
-import { unpackError } from './clone.js';
+import type { HandleMethod, HandleState, HostLink, LayerDescription, ProxiedMethod } from './calls.js';
 
-/** What a stand-in knows of the thread that it is pushed in. */
-export interface Home {
+/** What a proxy needs from the host. */
+export interface ProxyHost {
+  readonly link: HostLink;
   isClosing(): boolean;
-  /** The layer is gone. */
-  forget(): void;
+  forget(id: number): void;
 }
 
-/** In the owner: the layer that is pushed in place of a guest's, and passes each call on to it. */
-export class StandIn {
+/** In the host: the layer that is pushed in place of a worker's, and passes each call on to it. */
+export class LayerProxy {
   readonly name: string | undefined;
-  protected readonly link: OwnerLink;
-  protected readonly id: number;
+  readonly id: number;
   layer: Layer | undefined;
-  readonly #home: Home;
-  #lost = false;
+  readonly #host: ProxyHost;
+  #reportedDead = false;
   #misuse: { error: unknown } | undefined;
 
-  constructor(link: OwnerLink, { id, name }: LayerDescription, home: Home) {
-    this.link = link;
+  constructor(host: ProxyHost, { id, traits }: LayerDescription) {
+    this.#host = host;
     this.id = id;
-    this.name = name;
-    this.#home = home;
+    this.name = traits.name;
   }
 
   get dead(): boolean {
-    return this.#lost || this.link.gone;
+    return this.#reportedDead || this.#host.link.gone;
   }
 
-  get gauges(): Gauges {
-    const { buffered = 0, used = 0, written = false, leaving = false } = this.layer ?? {};
-    return { buffered, used, written, leaving };
+  get state(): HandleState {
+    const { buffered = 0, used = 0, written = false, leaving = false, atStart = false } = this.layer ?? {};
+    return { buffered, used, written, leaving, atStart };
   }
 
-  async initialize(mode: Mode, layer: Layer): Promise<readonly string[] | undefined> {
+  initialize({ readable, writable }: Mode, layer: Layer): Promise<readonly string[] | undefined> {
     this.layer = layer;
-    const request = {
-      id: this.id,
-      name: layer.name,
-      mode: { readable: mode.readable, writable: mode.writable },
-    };
-    return this.#checked(this.link.call('initialize', request));
+    const request = { id: this.id, name: layer.name, mode: { readable, writable } };
+    return this.#checked(this.#host.link.call('initialize', request));
   }
 
   finalize(): Promise<void> {
-    const request = { id: this.id, closed: this.#home.isClosing(), gauges: this.gauges };
-    return this.link.call('finalize', request).finally(this.#home.forget);
+    const request = { id: this.id, closed: this.#host.isClosing(), state: this.state };
+    return this.#host.link.call('finalize', request).finally(() => this.#host.forget(this.id));
   }
 
-  /** The guest cannot be thrown at, so a wrong use of the handle fails the method that made it, or the next. */
-  useHandle(action: HandleAction): void {
+  /** The worker cannot be thrown at, so a wrong use of the handle fails the method that made it, or the next. */
+  useHandle(method: HandleMethod, argument: unknown): void {
     try {
-      if (action.name === 'interrupt') this.layer?.interrupt(unpackError(action.error));
-      else if (action.name === 'commit') this.layer?.commit();
-      else this.layer?.[action.name](action.data as Uint8Array);
+      this.layer?.[method](argument as Uint8Array);
     } catch (error) {
       this.#misuse = { error };
     }
   }
 
-  protected async invoke(method: Method, args: readonly unknown[]): Promise<unknown> {
-    const [first, second] = args;
-    const request = { id: this.id, method, first, second, gauges: this.gauges };
-    const returned = await this.#checked(this.link.call('invoke', request));
-    return 'iterator' in returned ? this.#pull(returned.iterator) : returned.value;
+  protected async invoke(method: ProxiedMethod, args: readonly unknown[]): Promise<unknown> {
+    const request = { id: this.id, method, args, state: this.state };
+    const returned = await this.#checked(this.#host.link.call('invoke', request));
+    return 'iterator' in returned ? this.#iterate(returned.iterator) : returned.value;
   }
 
-  async *#pull(iterator: number): AsyncIterable<unknown> {
+  async *#iterate(iterator: number): AsyncIterable<unknown> {
+    const { link } = this.#host;
     try {
       for (;;) {
-        const request = { id: this.id, iterator, gauges: this.gauges };
-        const step = await this.#checked(this.link.call('next', request));
+        const step = await this.#checked(link.call('next', { id: this.id, iterator, state: this.state }));
         if (step.done) return;
         yield step.value;
       }
     } finally {
-      this.link.tell('abandon', { id: this.id, iterator });
+      link.tell('abandon', { id: this.id, iterator });
     }
   }
 
@@ -88,7 +78,7 @@ export class StandIn {
       if (this.#misuse) throw this.#misuse.error;
       return value;
     } catch (error) {
-      if (hasCode(error, 'DEAD')) this.#lost = true;
+      if (hasCode(error, 'DEAD')) this.#reportedDead = true;
       throw error;
     } finally {
       this.#misuse = undefined;
@@ -96,20 +86,15 @@ export class StandIn {
   }
 }
 
-export class TransformStandIn extends StandIn implements Transform {
-  readonly oneToOne: boolean | undefined;
-  readonly seekable: boolean | undefined;
-  readonly confidential: boolean | undefined;
+export class TransformProxy extends LayerProxy implements Transform {
   readonly rest: (() => void) | undefined;
 
-  constructor(link: OwnerLink, description: LayerDescription, home: Home) {
-    super(link, description, home);
-    this.oneToOne = description.oneToOne;
-    this.seekable = description.seekable;
-    this.confidential = description.confidential;
-    this.rest = description.rests ? (): void => link.tell('rest', { id: this.id }) : undefined;
+  constructor(host: ProxyHost, description: LayerDescription) {
+    super(host, description);
+    Object.assign(this, description.traits);
+    if (description.hasRest) this.rest = (): void => host.link.tell('rest', { id: this.id });
     for (const method of description.methods) {
-      // The last argument is the handle, and the guest has one of its own.
+      // The last argument is the handle, and the worker has one of its own.
       Object.assign(this, { [method]: (...args: unknown[]) => this.invoke(method, args.slice(0, -1)) });
     }
   }

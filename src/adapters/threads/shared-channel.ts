@@ -1,190 +1,192 @@
 import { MessagePort } from 'node:worker_threads';
 import {
+  type AnyLayer,
   type Bytes,
   type Channel,
   ChannelError,
   type ChunkLoop,
   type CopyOptions,
+  checkOneLayer,
   checkPushable,
   copy,
   type Framing,
   type FramingOptions,
+  formatSnapshot,
   type Messages,
   type NumberFormat,
   type NumberOf,
   type Origin,
   type Parser,
   type PeekOptions,
+  partsOf,
+  type SectionOptions,
+  type Snapshot,
+  type TraceEvent,
   type Transform,
   type WaitOptions,
 } from '../../channel/index.js';
 import { copyOf } from '../../helpers/bytes.js';
 import { signalOf } from '../../helpers/call-options.js';
-import { abortable, ignore } from '../../helpers/waiting.js';
-import { Caller } from './caller.js';
-import type { Gauges, GuestLink, Status } from './calls.js';
-import { packError } from './clone.js';
-import { GuestHandle } from './guest-handle.js';
-import { Link } from './link.js';
-import { Parses } from './parse.js';
-import { HostedFraming } from './worker-framing.js';
-import { HostedLayer } from './worker-layer.js';
+import { abortable, ignore, onAbort } from '../../helpers/waiting.js';
+import type { ChannelState, Pushed, WorkerLink } from './calls.js';
+import { cloneable } from './clone.js';
+import { WorkerParse } from './parse.js';
+import { WorkerSide } from './worker.js';
+import type { WorkerFraming } from './worker-framing.js';
 
-const GONE: Status = { readable: false, writable: false, layers: [], gauges: [] };
+const CLOSED: ChannelState = {
+  readable: false,
+  writable: false,
+  layers: [],
+  snapshot: { state: 'closed', queuedBytes: 0, stack: [], waiting: [] },
+};
 
-interface Hosted {
-  readonly layer: HostedLayer;
-  readonly framing: HostedFraming<object, never> | undefined;
-  /** A thread lives for as long as it has a layer to run. */
-  readonly letGo: () => void;
+/**
+ * In a worker: the channel behind a port from `shareChannel`.
+ *
+ * @example
+ * await using channel = await openShared(workerData);
+ * await channel.push(gzip()); // expands in this thread
+ */
+export async function openShared(port: MessagePort): Promise<Channel<MessagePort>> {
+  if (!(port instanceof MessagePort))
+    throw new TypeError('openShared needs the port that shareChannel returned');
+  const side = new WorkerSide(port);
+  const channel = new SharedChannel(side, 0, port);
+  await side.link.call('status', null);
+  return channel;
 }
 
-/** A channel of another thread's. Each call is carried out there, in order. */
-class SharedChannel implements Channel<MessagePort> {
-  readonly base: MessagePort;
-  readonly #link: GuestLink;
-  readonly #parses: Parses;
-  readonly #caller: Caller;
-  readonly #hosted = new Map<number, Hosted>();
-  #status = GONE;
-  #lastId = 0;
+/** A channel of another thread's, or a section of one. Each call is carried out there, in order. */
+class SharedChannel<Base> implements Channel<Base> {
+  readonly base: Base;
+  readonly #side: WorkerSide;
+  readonly #id: number;
+  #state = CLOSED;
+  #framings: WorkerFraming<{}, never>[] = [];
+  #aborted: { reason: unknown } | undefined;
+  /** Later calls wait for an aborted copy's last read, or they would overtake the chunk that it puts back. */
+  #heldCalls: (() => void)[] = [];
+  #abortedCopies = 0;
 
-  static async open(port: MessagePort): Promise<SharedChannel> {
-    const channel = new SharedChannel(port);
-    await channel.#link.call('status', null);
-    return channel;
-  }
-
-  private constructor(port: MessagePort) {
-    const layer = (id: number, gauges?: Gauges): HostedLayer => {
-      const hosted = this.#hosted.get(id) as Hosted;
-      if (gauges) hosted.layer.handle.update(gauges);
-      return hosted.layer;
-    };
-    this.base = port;
-    this.#link = new Link(port, {
-      handlers: {
-        status: (status): void => {
-          this.#status = status;
-          for (const [id, gauges] of status.gauges) this.#hosted.get(id)?.layer.handle.update(gauges);
-        },
-        initialize: ({ id, name, mode }) => layer(id).initialize(name, mode),
-        invoke: ({ id, method, first, second, gauges }) =>
-          layer(id, gauges).invoke(
-            method,
-            [first, second].filter((argument) => argument !== undefined),
-          ),
-        next: ({ id, iterator, gauges }) => layer(id, gauges).next(iterator),
-        rest: ({ id }) => this.#hosted.get(id)?.layer.rest(),
-        abandon: ({ id, iterator }) => layer(id).abandon(iterator),
-        finalize: ({ id, closed, gauges }): Promise<void> => {
-          this.#hosted.get(id)?.layer.handle.update(gauges);
-          return this.#remove(id, closed);
-        },
-      },
-      onGone: (): void => {
-        this.#status = GONE;
-        for (const id of this.#hosted.keys()) void this.#remove(id, true);
-      },
-      goneError: () => new ChannelError('CLOSED', 'the thread that owns this channel has ended'),
+  constructor(side: WorkerSide, id: number, base: Base) {
+    this.base = base;
+    this.#side = side;
+    this.#id = id;
+    side.watchers.set(id, (state = CLOSED) => {
+      this.#state = state;
     });
-    this.#parses = new Parses(this.#link);
-    this.#caller = new Caller(this.#parses);
   }
 
   get readable(): boolean {
-    return this.#status.readable;
+    return this.#state.readable && !this.#aborted;
   }
 
   get writable(): boolean {
-    return this.#status.writable;
+    return this.#state.writable && !this.#aborted;
   }
 
   get layers(): readonly string[] {
-    return this.#status.layers;
+    return this.#state.layers;
+  }
+
+  get queuedBytes(): number {
+    return this.#state.snapshot.queuedBytes;
+  }
+
+  inspect(): Snapshot {
+    return this.#state.snapshot;
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return formatSnapshot(this.inspect());
+  }
+
+  trace(listener: (event: TraceEvent) => void): () => void {
+    return this.#side.trace(this.#id, listener);
   }
 
   push<In extends {}, Out>(framing: Framing<In, Out>, options?: WaitOptions): Promise<Messages<In, Out>>;
   push<T extends Transform>(transform: T, options?: WaitOptions): Promise<T>;
-  async push(target: Transform | Framing<object, never>, options?: WaitOptions): Promise<unknown> {
-    checkPushable(target);
-    const id = ++this.#lastId;
-    const layer = new HostedLayer(id, target, new GuestHandle(this.#link, id, this.base));
-    const description = layer.describe();
-    let framing: Hosted['framing'];
-    if (target.kind === 'framing') {
-      framing = new HostedFraming(this.#link, id, target);
-      description.framing = {
-        endsRecord: target.endsRecord,
-        maxSize: target.maxSize,
-        ledger: framing.ledger,
-      };
-    }
-    this.#hosted.set(id, { layer, framing, letGo: this.#link.hold() });
-    try {
+  push(target: AnyLayer, options?: WaitOptions): Promise<unknown> {
+    return this.#withLayers(target, async (pushed, framing) => {
+      checkOneLayer(options);
+      if (framing) this.#framings = [...this.#framings.filter(({ finished }) => !finished), framing];
       const [messages] = await Promise.all([
         framing?.open(),
-        this.#caller.call('push', description, signalOf('push', options)),
+        this.#ask('push', pushed, signalOf('push', options)),
       ]);
       return messages ?? target;
+    });
+  }
+
+  pop(options?: WaitOptions & { exact?: boolean | undefined }): Promise<void> {
+    const signal = signalOf('pop', options);
+    // At once, so that a loop whose handler pops takes no further message.
+    if (!signal?.aborted) for (const framing of this.#framings) void framing.finish(false);
+    return this.#finishing('pop', { exact: options?.exact }, signal);
+  }
+
+  async section(bound: number | Transform, options?: SectionOptions): Promise<Channel<Channel>> {
+    const signal = signalOf('section', options);
+    const id = this.#side.nextId();
+    const section = new SharedChannel<Channel>(this.#side, id, this);
+    const request = { channel: this.#id, section: id, options: { direction: options?.direction } };
+    const open = (bound: number | Pushed): Promise<void> =>
+      this.#ask('section', { ...request, bound }, signal);
+    try {
+      await (typeof bound === 'number' ? open(bound) : this.#withLayers(bound, open));
+      return section;
     } catch (error) {
-      await this.#remove(id, true);
+      this.#side.watchers.delete(id);
       throw error;
     }
   }
 
-  pop(options?: WaitOptions): Promise<void> {
-    const signal = signalOf('pop', options);
-    // At once, so that a loop whose handler pops takes no further message.
-    if (!signal?.aborted) for (const { framing } of this.#hosted.values()) void framing?.finish(false);
-    return this.#caller.call('pop', { abortable: signal !== undefined }, signal);
-  }
-
-  read(options?: WaitOptions & { max?: number }): Promise<Buffer | null> {
-    return this.#caller.call('read', { max: options?.max }, signalOf('read', options));
+  read(options?: WaitOptions & { max?: number | undefined }): Promise<Buffer | null> {
+    return this.#waiting('read', [], options, { max: options?.max });
   }
 
   readExactly(count: number, options?: WaitOptions): Promise<Buffer> {
-    return this.#caller.call('readExactly', { count }, signalOf('readExactly', options));
+    return this.#waiting('readExactly', [count], options);
   }
 
-  readLine(options?: WaitOptions & { maxSize?: number }): Promise<string | null> {
-    return this.#caller.call('readLine', { maxSize: options?.maxSize }, signalOf('readLine', options));
+  readLine(options?: WaitOptions & FramingOptions): Promise<string | null> {
+    return this.#waiting('readLine', [], options, { maxSize: options?.maxSize });
   }
 
-  readAll(options?: WaitOptions & { maxSize?: number }): Promise<Buffer> {
-    return this.#caller.call('readAll', { maxSize: options?.maxSize }, signalOf('readAll', options));
+  readAll(options?: WaitOptions & FramingOptions): Promise<Buffer> {
+    return this.#waiting('readAll', [], options, { maxSize: options?.maxSize });
   }
 
   readUntil(delimiter: Bytes, options?: WaitOptions & FramingOptions): Promise<Buffer | null> {
-    return this.#caller.call(
-      'readUntil',
-      { delimiter, maxSize: options?.maxSize },
-      signalOf('readUntil', options),
-    );
+    return this.#waiting('readUntil', [delimiter], options, { maxSize: options?.maxSize });
   }
 
   readNumber<F extends NumberFormat>(format: F, options?: WaitOptions): Promise<NumberOf<F>> {
-    return this.#caller.call('readNumber', { format }, signalOf('readNumber', options)) as Promise<
-      NumberOf<F>
-    >;
+    return this.#waiting('readNumber', [format], options);
   }
 
   peek(count: number, options?: PeekOptions): Promise<Buffer> {
-    return this.#caller.call(
-      'peek',
-      { count, from: options?.from, max: options?.max },
-      signalOf('peek', options),
-    );
+    return this.#waiting('peek', [count], options, { from: options?.from, max: options?.max });
   }
 
   skip(count: number, options?: WaitOptions): Promise<void> {
-    return this.#caller.call('skip', { count }, signalOf('skip', options));
+    return this.#waiting('skip', [count], options);
   }
 
-  parse<T extends {}>(parser: Parser<T>, options?: WaitOptions & FramingOptions): Promise<T | null> {
-    const signal = signalOf('parse', options);
-    return this.#caller.inTurn(() => this.#parses.parse(parser, options?.maxSize, signal));
+  async parse<T extends {}>(parser: Parser<T>, options?: WaitOptions & FramingOptions): Promise<T | null> {
+    const id = this.#side.nextId();
+    const parse = new WorkerParse(parser, options?.maxSize);
+    this.#side.parses.set(id, parse);
+    try {
+      await this.#ask('parse', { channel: this.#id, id }, signalOf('parse', options));
+      return parse.message;
+    } catch (error) {
+      throw parse.failure ? parse.failure.error : error;
+    } finally {
+      this.#side.parses.delete(id);
+    }
   }
 
   async *[Symbol.asyncIterator](): AsyncIterator<Buffer> {
@@ -194,95 +196,129 @@ class SharedChannel implements Channel<MessagePort> {
   unread(data: Bytes): void {
     if (!this.readable)
       throw new ChannelError(this.writable ? 'MODE' : 'CLOSED', 'the channel is not readable');
-    this.#checkNothingBorrowed('unread');
-    this.#caller.call('unread', { data: copyOf(data) }).catch(ignore);
+    this.#checkNoFraming('unread');
+    this.#call('unread', [copyOf(data)]).catch(ignore);
   }
 
   write(data: Bytes): Promise<void> {
-    return this.#caller.call('write', { data });
+    return this.#call('write', [data]);
   }
 
   flush(options?: WaitOptions): Promise<void> {
-    return this.#caller.call('flush', null, signalOf('flush', options));
+    return this.#waiting('flush', [], options);
   }
 
   copyTo(target: Channel, options?: CopyOptions): Promise<number> {
     signalOf('copyTo', options);
     const eachChunk: ChunkLoop = async (left, handler, signal) => {
-      const use = async (chunk: Buffer | null): Promise<boolean> => {
-        if (chunk) await abortable(Promise.resolve(handler(chunk)), signal);
-        return chunk !== null;
-      };
-      while (left() > 0 && (await this.#caller.readInto(use, left(), signal)));
+      const use = (chunk: Buffer): Promise<unknown> => abortable(Promise.resolve(handler(chunk)), signal);
+      while (left() > 0 && (await this.#readInto(use, left(), signal)));
     };
     return copy(this, eachChunk, target, undefined, options);
   }
 
   async seek(offset: number, origin?: Origin): Promise<number> {
-    this.#checkNothingBorrowed('seek');
-    return this.#caller.call('seek', { offset, origin });
+    this.#checkNoFraming('seek');
+    return this.#call('seek', [offset, origin]);
   }
 
-  async tell(): Promise<number> {
-    this.#checkNothingBorrowed('tell');
-    return this.#caller.call('tell', null);
+  async tell(options?: { exact?: boolean | undefined }): Promise<number> {
+    this.#checkNoFraming('tell');
+    return this.#call('tell', [{ exact: options?.exact }]);
   }
 
   end(options?: WaitOptions): Promise<void> {
-    return this.#caller.call('end', null, signalOf('end', options));
-  }
-
-  get queuedBytes(): never {
-    throw onlyInHost('queuedBytes');
-  }
-
-  async section(): Promise<never> {
-    throw onlyInHost('section');
-  }
-
-  inspect(): never {
-    throw onlyInHost('inspect');
-  }
-
-  trace(): never {
-    throw onlyInHost('trace');
-  }
-
-  async abort(reason?: unknown): Promise<void> {
-    const request = { reason: reason === undefined ? undefined : packError(reason) };
-    await this.#link.call('abort', request).catch(ignore);
+    return this.#waiting('end', [], options);
   }
 
   async close(options?: WaitOptions): Promise<void> {
     const signal = signalOf('close', options);
-    if (!this.#link.gone) await this.#caller.call('close', { abortable: signal !== undefined }, signal);
+    if (!this.#side.link.gone) await this.#finishing('close', {}, signal);
+  }
+
+  async abort(reason?: unknown): Promise<void> {
+    this.#aborted ??= { reason };
+    for (const framing of this.#framings) framing.abort(reason);
+    const request = { channel: this.#id, method: 'abort', args: [cloneable(reason)] };
+    await this.#side.link.call('call', request).catch(ignore);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    if (!this.#link.gone) await this.#caller.call('dispose', null);
+    if (!this.#side.link.gone) await this.#call('dispose', []);
   }
 
-  #checkNothingBorrowed(call: string): void {
-    if (![...this.#hosted.values()].some(({ framing }) => framing && !framing.finished)) return;
+  #checkNoFraming(call: string): void {
+    if (this.#framings.every(({ finished }) => finished)) return;
     throw new ChannelError('UNSUPPORTED', `on a shared channel, pop the framing before ${call}`);
   }
 
-  async #remove(id: number, closed: boolean): Promise<void> {
-    const hosted = this.#hosted.get(id);
-    this.#hosted.delete(id);
-    await hosted?.framing?.finish(closed);
-    await hosted?.layer.finalize();
-    hosted?.letGo();
+  /** Readies each part of `target` to be run here, and calls `push` with their descriptions. */
+  async #withLayers<T>(
+    target: AnyLayer,
+    push: (pushed: Pushed, framing: WorkerFraming<{}, never> | undefined) => Promise<T>,
+  ): Promise<T> {
+    checkPushable(target);
+    const parts = partsOf(target);
+    const layers = (parts ?? [target]).map((part) => this.#side.addLayer(part, this.base));
+    const composed = parts && { name: target.name };
+    try {
+      const pushed = { channel: this.#id, parts: layers.map((layer) => layer.describe()), composed };
+      return await push(pushed, layers.at(-1)?.framing);
+    } catch (error) {
+      for (const layer of layers.reverse()) await this.#side.removeLayer(layer, true);
+      throw error;
+    }
   }
-}
 
-/** In a worker: the channel behind a port from `shareChannel`. */
-export async function openShared(port: MessagePort): Promise<Channel<MessagePort>> {
-  if (!(port instanceof MessagePort))
-    throw new TypeError('openShared needs the port that shareChannel returned');
-  return SharedChannel.open(port);
-}
+  /** Reads a chunk and passes it to `use`. If `signal` has aborted by the time it arrives, it goes back. */
+  async #readInto(
+    use: (chunk: Buffer) => Promise<unknown>,
+    max: number,
+    signal: AbortSignal,
+  ): Promise<boolean> {
+    signal.throwIfAborted();
+    const stopListening = onAbort(signal, () => this.#abortedCopies++);
+    const [read] = await Promise.allSettled([this.read({ max, signal })]);
+    stopListening();
+    if (signal.aborted) {
+      const chunk = read.status === 'fulfilled' ? read.value : null;
+      const request = { channel: this.#id, method: 'unread', args: [chunk] };
+      if (chunk) this.#heldCalls.unshift(() => this.#side.link.tell('call', request));
+      if (--this.#abortedCopies === 0) for (const start of this.#heldCalls.splice(0)) start();
+      throw signal.reason;
+    }
+    if (read.status === 'rejected') throw read.reason;
+    if (read.value) await use(read.value);
+    return read.value !== null;
+  }
 
-function onlyInHost(call: string): ChannelError {
-  return new ChannelError('UNSUPPORTED', `${call} works only in the thread that has the channel`);
+  /** A call that ends when its signal aborts, or when this thread does. */
+  #waiting<T>(
+    method: string,
+    args: unknown[],
+    given: WaitOptions | undefined,
+    options: object = {},
+  ): Promise<T> {
+    return this.#call(method, args, options, signalOf(method, given));
+  }
+
+  /** Without a signal, a pop or close goes on though this thread ends, so that no output is lost. */
+  #finishing(method: 'pop' | 'close', options: object, signal: AbortSignal | undefined): Promise<void> {
+    const request = { channel: this.#id, method, args: [], options, outlivesWorker: !signal };
+    return this.#ask('call', request, signal) as Promise<void>;
+  }
+
+  #call<T>(method: string, args: unknown[], options?: object, signal?: AbortSignal): Promise<T> {
+    return this.#ask('call', { channel: this.#id, method, args, options }, signal) as Promise<T>;
+  }
+
+  readonly #ask: WorkerLink['call'] = (name, request, signal) =>
+    new Promise((resolve, reject) => {
+      const wasOpen = !this.#aborted;
+      // The host has only a clone of the reason.
+      const fail = (error: unknown): void => reject((wasOpen ? this.#aborted?.reason : undefined) ?? error);
+      const start = (): void => void this.#side.link.call(name, request, signal).then(resolve, fail);
+      if (this.#abortedCopies === 0) start();
+      else this.#heldCalls.push(start);
+    });
 }

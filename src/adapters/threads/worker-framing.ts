@@ -8,15 +8,15 @@ import {
 } from '../../channel/index.js';
 import { signalOf } from '../../helpers/call-options.js';
 import { ignore } from '../../helpers/waiting.js';
-import type { Encoded, GuestLink } from './calls.js';
-import { packError } from './clone.js';
-import { claim, openLedger } from './shared-offset.js';
+import type { Encoded, LayerDescription, WorkerLink } from './calls.js';
+import { cloneable } from './clone.js';
+import { SharedOffset } from './shared-offset.js';
 
-/** In the guest: runs a framing over borrowed input, on a channel of its own. */
-export class HostedFraming<In extends {}, Out> {
-  readonly ledger: BigInt64Array = openLedger();
+/** In the worker: runs a framing over borrowed input, on a channel of its own. */
+export class WorkerFraming<In extends {}, Out> {
+  readonly #used: SharedOffset = new SharedOffset();
   finished = false;
-  readonly #link: GuestLink;
+  readonly #link: WorkerLink;
   readonly #id: number;
   readonly #framing: Framing<In, Out>;
   readonly #local: Channel;
@@ -25,7 +25,7 @@ export class HostedFraming<In extends {}, Out> {
   /** A record was lent whole, so its end comes next. */
   #atEndOfRecord = false;
 
-  constructor(link: GuestLink, id: number, framing: Framing<In, Out>) {
+  constructor(link: WorkerLink, id: number, framing: Framing<In, Out>) {
     this.#link = link;
     this.#id = id;
     this.#framing = framing;
@@ -33,6 +33,11 @@ export class HostedFraming<In extends {}, Out> {
       read: () => this.#borrow(),
       endRecord: framing.endsRecord ? ignore : undefined,
     });
+  }
+
+  describe(): LayerDescription['framing'] {
+    const { endsRecord = false, maxSize } = this.#framing;
+    return { endsRecord, maxSize, used: this.#used.memory };
   }
 
   async open(): Promise<Messages<In, Out>> {
@@ -50,15 +55,15 @@ export class HostedFraming<In extends {}, Out> {
       name: framing.name,
       maxSize: framing.maxSize,
       endsRecord: framing.endsRecord,
-      read: (input) => this.#claimed('read', input),
-      drain: (input) => this.#claimed('drain', input),
+      read: (input) => this.#decode('read', input),
+      drain: (input) => this.#decode('drain', input),
       skip: framing.skip?.bind(framing),
       clear: (layer) => framing.clear?.(layer),
       write: () => '',
     });
     return {
       receive: (options) => incoming.receive(options),
-      skip: (options) => incoming.skip(options).finally(() => this.#claimPassed()),
+      skip: (options) => incoming.skip(options).finally(() => this.#advancePastSkipped()),
       forEach: (handler, options) => incoming.forEach(handler, options),
       [Symbol.asyncIterator]: () => incoming[Symbol.asyncIterator](),
       write: (message) => this.#write(message, false),
@@ -70,32 +75,37 @@ export class HostedFraming<In extends {}, Out> {
   async finish(closed: boolean): Promise<void> {
     if (this.finished) return;
     this.finished = true;
-    this.#claimPassed();
+    this.#advancePastSkipped();
     await (closed ? this.#local.close() : this.#local.pop()).catch(ignore);
+  }
+
+  abort(reason: unknown): void {
+    this.finished = true;
+    void this.#local.abort(reason);
   }
 
   async #borrow(): Promise<Buffer | null> {
     const wasRecord = this.#atEndOfRecord;
     this.#atEndOfRecord = false;
     if (wasRecord) return null;
-    this.#claimPassed();
+    this.#advancePastSkipped();
     const chunk = await this.#link.call('borrow', { id: this.#id });
-    // The word that the framing is gone follows, and ends the read.
+    // The framing's `finalize` is on its way, and ends the read.
     if (chunk === 'recalled') return new Promise(ignore);
     this.#atEndOfRecord = chunk !== null && this.#framing.endsRecord === true;
     return chunk;
   }
 
-  /** A message counts only if its bytes are entered in the ledger before the owner takes them back. */
-  #claimed(method: 'read' | 'drain', input: FrameInput): In | undefined {
+  /** A message counts only if the shared offset passes it before the host takes its bytes back. */
+  #decode(method: 'read' | 'drain', input: FrameInput): In | undefined {
     const message = this.#framing[method]?.(input);
     const counts = message !== undefined || (method === 'drain' && input.length === 0);
-    return counts && claim(this.ledger, input.offset) ? message : undefined;
+    return counts && this.#used.advance(input.offset) ? message : undefined;
   }
 
-  /** Enters what went without becoming a message: padding, and what was skipped. */
-  #claimPassed(): void {
-    claim(this.ledger, this.#meter?.used ?? 0);
+  /** Padding and skipped messages are used up too, though no message came of them. */
+  #advancePastSkipped(): void {
+    this.#used.advance(this.#meter?.used ?? 0);
   }
 
   #write(message: Out, flush: boolean, signal?: AbortSignal): Promise<void> {
@@ -104,9 +114,9 @@ export class HostedFraming<In extends {}, Out> {
 
   #encode(message: Out): Encoded {
     try {
-      return { bytes: this.#framing.write(message) };
+      return { encoded: this.#framing.write(message) };
     } catch (error) {
-      return { error: packError(error) };
+      return { error: cloneable(error) };
     }
   }
 }

@@ -64,10 +64,14 @@ export class Parsed<T extends {}> extends ByteRequest implements ReadRequest<T |
   }
 
   takeAtEnd(queue: ByteQueue, reader: Reader): null {
-    if (queue.available > 0) throw locate(reader.truncated(cutShort(queue)), queue.offset);
-    reader.passEnd();
-    return null;
+    return noMessageAtEnd(queue, reader);
   }
+}
+
+export function noMessageAtEnd(queue: ByteQueue, reader: Reader): null {
+  if (queue.available > 0) throw locate(reader.truncated(cutShort(queue)), queue.offset);
+  reader.passEnd();
+  return null;
 }
 
 function checkParser<T>(parser: Parser<T>, name: string): Parser<T> {
