@@ -61,6 +61,10 @@ const ROWS: Record<string, [title: string, run: () => Promise<void>]> = {
     async () => (await import('./start-up.js')).script(60e3, 0.9),
   ],
   'script-large': ['The same in 10 MB', async () => (await import('./start-up.js')).script(10e6, 1.1)],
+  tar: [
+    'A tar of 20,000 small entries, each read as a section',
+    async () => (await import('./tar.js')).entries(),
+  ],
   pipe: ['chanstack pipe, as a whole process', async () => (await import('./pipe.js')).piping()],
   writes: [
     'Awaited 64-byte writes through eight counting layers',
