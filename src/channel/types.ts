@@ -185,14 +185,14 @@ export interface ParserInput {
 
 /** What `framing` makes a framing of: a parser, and a function for the other direction. */
 export interface FramingDefinition<In extends {}, Out = In> {
-  name?: string;
+  name?: string | undefined;
   /** The most bytes in one message, with its header; 64 MiB by default. */
   maxSize?: number | undefined;
   /** Reads one message, which cannot be null. */
   read: Parser<In>;
-  write?: (message: Out) => Bytes;
+  write?: ((message: Out) => Bytes) | undefined;
   /** For `messages.skip()`: passes over one message without decoding it, however long it is. */
-  skip?: Parser<unknown>;
+  skip?: Parser<unknown> | undefined;
 }
 
 /** What the push of a framing resolves to: the channel's messages, until that framing is popped. */
@@ -402,7 +402,7 @@ export interface ServerOptions {
 }
 /** `prepare` runs before a protocol touches its channel: the place to push a spy or a counter. */
 export interface ProtocolOptions {
-  prepare?: (channel: Channel) => unknown;
+  prepare?: ((channel: Channel) => unknown) | undefined;
 }
 
 /** The limit that every framing takes. */

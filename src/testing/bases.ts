@@ -29,7 +29,10 @@ export function openBytewise(data: Bytes): TestChannel {
 }
 
 /** Reads `data` in chunks of 1 to `maxChunk` bytes. The same seed gives the same cuts. */
-export function openRandomCuts(data: Bytes, options: { seed?: number; maxChunk?: number } = {}): TestChannel {
+export function openRandomCuts(
+  data: Bytes,
+  options: { seed?: number | undefined; maxChunk?: number | undefined } = {},
+): TestChannel {
   warnOfUnknown('openRandomCuts', options, ['seed', 'maxChunk']);
   const { seed = 1, maxChunk = 16 } = options;
   checkInteger('seed', seed);

@@ -10,9 +10,9 @@ type Hook = (typeof HOOKS)[number];
 
 /** `method` is 'read' by default. `at` is the offset of a byte that is read or written, 0 by default. */
 export type FaultOptions =
-  | { action: 'throw'; method?: Direction | Hook; at?: number; error?: unknown }
-  | { action: 'delay'; method?: Direction | Hook; at?: number; ms: number }
-  | { action: 'corrupt' | 'cut'; method?: Direction; at?: number };
+  | { action: 'throw'; method?: Direction | Hook | undefined; at?: number | undefined; error?: unknown }
+  | { action: 'delay'; method?: Direction | Hook | undefined; at?: number | undefined; ms: number }
+  | { action: 'corrupt' | 'cut'; method?: Direction | undefined; at?: number | undefined };
 
 /** Passes data unchanged, except for one fault: at one byte of a direction, or in each call of another method. */
 export function fault(options: FaultOptions): Transform {

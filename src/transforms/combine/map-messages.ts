@@ -3,6 +3,9 @@ import { kindOf } from '../../helpers/bytes.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { checkFraming, replaceTop } from './inner.js';
 
+/** Taken from a method, so that a converter may declare a narrower type of message than the framing's. */
+type Converter<From, To> = { convert(message: From): To }['convert'];
+
 /**
  * The same framing, with each message converted on its way in or out. A direction that is left out stays as it is.
  * If `read` throws, the message stays unread, and `messages.skip()` gets past it.
@@ -12,7 +15,7 @@ import { checkFraming, replaceTop } from './inner.js';
  */
 export function mapMessages<A extends {}, B, In extends {} = A, Out = B>(
   framing: Framing<A, B>,
-  convert: { read?(message: A): In; write?(message: Out): B },
+  convert: { read?: Converter<A, In> | undefined; write?: Converter<Out, B> | undefined },
 ): Framing<In, Out> {
   checkFraming('mapMessages', framing);
   if (typeof convert !== 'object' || convert === null)
