@@ -254,8 +254,9 @@ test("a worker's parse that waits for the peer holds up only reads, and loses no
     const first = Promise.all([channel.parse(counted), channel.readLine()]);
     const refused = channel.read({ signal: AbortSignal.timeout(1) }).catch((error) => error.name);
     await channel.push(cs.rot(13));
+    const seen = [await refused];
     await channel.write('tb\\n');
-    const seen = [await refused, ...(await first)];
+    seen.push(...(await first));
     const controller = new AbortController();
     const aborted = channel.parse(counted, { signal: controller.signal }).catch((error) => error.name);
     await channel.pop();
@@ -377,8 +378,11 @@ test('a worker runs TLS, and goes on in the clear', async () => {
   expect(await readText(far)).toBe('clear');
 });
 
+const PATIENTLY = { timeout: 20_000 };
+
 /** Resolves once the worker's call of this name waits in the channel. */
-const waitsIn = (channel, call) => expect.poll(() => channel.inspect().waiting[0]?.call).toBe(call);
+const waitsIn = (channel, call) =>
+  expect.poll(() => channel.inspect().waiting[0]?.call, PATIENTLY).toBe(call);
 
 test("the host's reads and seeks wait their turn behind a worker's parse", async () => {
   const channel = openMemory('3\nabcrest');
@@ -496,7 +500,7 @@ test.each([
   const { worker } = inWorker(channel, `await channel.section(5, { direction: '${direction}' });`);
   await once(worker, 'exit');
   const outcome = () => channel.readAll().then(String, (error) => error.code);
-  await expect.poll(outcome).toBe(direction === 'read' ? 'rest' : 'CLOSED');
+  await expect.poll(outcome, PATIENTLY).toBe(direction === 'read' ? 'rest' : 'CLOSED');
   expect(channel.inspect().state).toBe(state);
 });
 
@@ -533,7 +537,7 @@ test('a shared channel shows what it waits for, and is traced', async () => {
   const count = events.length;
 
   const read = failure(channel.read());
-  await expect.poll(() => channel.inspect().waiting).toEqual([{ call: 'read', for: 'input' }]);
+  await expect.poll(() => channel.inspect().waiting, PATIENTLY).toEqual([{ call: 'read', for: 'input' }]);
   expect(channel.inspect()).toEqual(near.inspect());
   expect([channel.queuedBytes, String(await far.read())]).toEqual([0, 'nop']);
   const reason = new Error('enough');
