@@ -38,7 +38,8 @@ function bundleAndRun(contents, format) {
   const cwd = scratchFolder();
   const outfile = `${cwd}/program.${format === 'esm' ? 'mjs' : 'cjs'}`;
   const stdin = { contents, resolveDir: root };
-  buildSync({ stdin, bundle: true, minify: true, platform: 'node', format, outfile, logLevel: 'error' });
+  const { warnings } = buildSync({ stdin, bundle: true, minify: true, platform: 'node', format, outfile });
+  expect(warnings).toEqual([]);
   const output = execFileSync(process.execPath, [outfile], { cwd, encoding: 'utf8' });
   return { output, code: readFileSync(outfile, 'latin1') };
 }
@@ -50,9 +51,9 @@ describe.each(['esm', 'cjs'])('a minified bundle in the format %s', (format) => 
     expect(code.includes('Alexander Shtuchkin')).toBe(true);
   });
 
-  test('of gzip and lines is under 100 KB', () => {
+  test('of a channel, gzip and lines is under 120 KB', () => {
     const { output, code } = bundleAndRun(withGzipAndLines, format);
     expect(output).toBe('one\ntwo\n');
-    expect(code.length).toBeLessThan(100_000);
+    expect(code.length).toBeLessThan(120_000);
   });
 });
