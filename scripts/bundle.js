@@ -34,17 +34,9 @@ async function embeddedPrograms() {
   };
 }
 
-// In place of the globals that a test's fake timers replace.
-const turns = resolve('src/helpers/turns.ts');
-const inject = {
-  setImmediate: [turns, 'setImmediate'],
-  queueMicrotask: [turns, 'queueMicrotask'],
-  'process.nextTick': [turns, 'nextTick'],
-};
-
 const common = {
   platform: 'node',
-  transform: { target: 'node20', define: await embeddedPrograms(), inject },
+  transform: { target: 'node20', define: await embeddedPrograms() },
   preserveEntrySignatures: 'strict',
   // No module of ours is imported for its effects, so an entry point loads only what it uses.
   treeshake: { moduleSideEffects: (id) => id.includes('node_modules') },
@@ -123,6 +115,14 @@ function buildForNode() {
   });
 }
 
+// Rolldown leaves an empty import where it has inlined a constant, and esbuild would warn each user of it.
+const noEmptyImports = {
+  name: 'no-empty-imports',
+  generateBundle(_, chunks) {
+    for (const chunk of Object.values(chunks)) chunk.code = chunk.code.replace(/^import "\.[^"]*";\n/gm, '');
+  },
+};
+
 /** iconv-lite is built in, because its calls of `require` would fail in an ES bundle. */
 function buildForBundlers() {
   const builtIn = ['iconv-lite', 'safer-buffer'];
@@ -132,7 +132,7 @@ function buildForBundlers() {
     ...common,
     input: sourcesOf(entries),
     external: [/^node:/, ...Object.keys(dependencies).filter((name) => !builtIn.includes(name))],
-    plugins: [esmExternalRequirePlugin({ external: ['buffer', 'stream', 'string_decoder'] })],
+    plugins: [esmExternalRequirePlugin({ external: ['buffer', 'stream', 'string_decoder'] }), noEmptyImports],
     output: {
       dir: 'dist/esm',
       preserveModules: true,

@@ -72,6 +72,13 @@ test('imports follow the table in the code map', () => {
   expect(forbidden).toEqual([]);
 });
 
+test('ticks and turns come from helpers/turns.ts, out of the reach of fake timers', () => {
+  // The linter refuses the globals. These are the other ways to them.
+  const fakeable =
+    /process\.nextTick|globalThis\.(setImmediate|queueMicrotask)|setImmediate[^;]*from 'node:timers/;
+  expect(files.filter((file) => fakeable.test(readFileSync(join(root, 'src', file), 'utf8')))).toEqual([]);
+});
+
 test('importing chanstack loads no other package, and neither zlib nor net', async () => {
   const { stdout } = await runNode(`
     import { createRequire } from 'node:module';

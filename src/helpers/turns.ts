@@ -5,7 +5,7 @@ import { runInThisContext } from 'node:vm';
 // Under Jest, `globalThis` is a sandbox, whose timers may be fake already.
 const realGlobals: typeof globalThis = runInThisContext('globalThis');
 
-export const { setImmediate, queueMicrotask } = realGlobals;
+export const { setImmediate, clearImmediate, queueMicrotask } = realGlobals;
 export const { nextTick } = realGlobals.process;
 
 /** For looking again at what the system does not announce. That is no timeout, so it keeps to the real clock. */

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { nextTurn } from '../helpers/turns.js';
 import { Condition } from '../helpers/waiting.js';
 import { type Cutting, WHOLE } from './cuts.js';
 

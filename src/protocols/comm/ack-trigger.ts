@@ -1,4 +1,5 @@
 import type { FrameInput, Framing } from '../../channel/index.js';
+import { setImmediate } from '../../helpers/turns.js';
 import { OPEN_BRACE } from '../tcl/parse.js';
 
 /** Written as one space, which comm ignores. It carries TCP's acknowledgement. */

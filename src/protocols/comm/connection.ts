@@ -8,6 +8,7 @@ import {
 } from '../../channel/index.js';
 import { signalOf } from '../../helpers/call-options.js';
 import { isPeerGone, messageOf } from '../../helpers/errors.js';
+import { queueMicrotask } from '../../helpers/turns.js';
 import { deferred, ignore, within } from '../../helpers/waiting.js';
 import { formatWord, type TclArgument } from '../tcl/format.js';
 import { quoteElement } from '../tcl/quote.js';

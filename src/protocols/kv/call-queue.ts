@@ -1,5 +1,6 @@
 import { ChannelError } from '../../channel/index.js';
 import { FifoList } from '../../helpers/fifo-list.js';
+import { setImmediate } from '../../helpers/turns.js';
 import { abortable, Condition, within } from '../../helpers/waiting.js';
 import type { TclArgument } from '../tcl/format.js';
 import { TclError } from '../tcl/interpreter.js';

@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import {
   type Channel,
   type Framing,
@@ -11,6 +10,7 @@ import {
 import { isPeerGone, messageOf } from '../../helpers/errors.js';
 import { hangUp } from '../../helpers/hang-up.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
+import { nextTurn } from '../../helpers/turns.js';
 import { deferred, ignore } from '../../helpers/waiting.js';
 import { isRefusal } from './errors.js';
 import { skillFraming } from './framing.js';
@@ -103,7 +103,7 @@ export async function serveSkill(
 
   const ended = link.queue.ended.then(async () => {
     // By the next turn of the event loop, each waiting client's failure has been written.
-    await setImmediate();
+    await nextTurn();
     await Promise.all([
       ...Array.from(clients, (client) => hangUp(client, CLOSE_TIMEOUT_MS)),
       listener.close().catch(onError),

@@ -1,5 +1,6 @@
 import { ChannelError, type Layer, type Transform } from '../../channel/index.js';
 import { checkInteger } from '../../helpers/options.js';
+import { setImmediate } from '../../helpers/turns.js';
 import { MAX_TIMER_MS } from '../../helpers/waiting.js';
 import { exclusive } from '../support/exclusive.js';
 import { unchanged } from '../support/output.js';

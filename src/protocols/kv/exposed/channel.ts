@@ -1,5 +1,6 @@
 import type { Channel, Origin } from '../../../channel/index.js';
 import { EMPTY } from '../../../helpers/bytes.js';
+import { nextTurn } from '../../../helpers/turns.js';
 import { abortable } from '../../../helpers/waiting.js';
 import type { TclValue } from '../../tcl/value.js';
 import type { Answer, Handler } from './handler.js';
@@ -83,7 +84,7 @@ export class ChannelHandler implements Handler {
   async #read(max: number, signal: AbortSignal): Promise<Buffer> {
     const lookahead = this.#lookAhead(max);
     // Without blocking, what the channel has at hand still counts.
-    await (this.#blocking ? abortable(lookahead.settled, signal) : new Promise(setImmediate));
+    await (this.#blocking ? abortable(lookahead.settled, signal) : nextTurn());
     const { outcome } = lookahead;
     // Tcl knows this error by its text.
     if (!outcome) throw new Error('EAGAIN');

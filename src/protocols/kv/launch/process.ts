@@ -4,6 +4,7 @@ import { closeSync, constants, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
+import { nextTurn } from '../../../helpers/turns.js';
 import { ignore, within } from '../../../helpers/waiting.js';
 import { socketsHaveDescriptors } from '../../../platform/descriptors.js';
 import { openForSocket } from '../../../platform/handover.js';
@@ -144,7 +145,7 @@ export async function drained(pipes: readonly Readable[]): Promise<void> {
     Promise.all(open.map((pipe) => new Promise((end) => pipe.once('close', end)))),
   );
   // A timer may fire before the event loop has looked at the pipes.
-  await new Promise(setImmediate);
+  await nextTurn();
 }
 
 /** Node's own pipes are sockets, which a tool cannot open as /dev/stdout. They serve only where FIFOs cannot. */

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { nextTurn, setImmediate } from '../../../helpers/turns.js';
 import { type Deferred, deferred } from '../../../helpers/waiting.js';
 
 /** More than a pipe and its stream can hold. What comes after that much was printed later, as by a background job. */

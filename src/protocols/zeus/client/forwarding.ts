@@ -1,3 +1,4 @@
+import { clearImmediate, setImmediate } from '../../../helpers/turns.js';
 import { catches, processInfo, signalJob, signalProcess } from '../system/processes.js';
 import type { Modes } from './modes.js';
 

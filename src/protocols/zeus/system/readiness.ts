@@ -1,3 +1,4 @@
+import { setImmediate } from '../../../helpers/turns.js';
 import { saveFlags } from './descriptors.js';
 import { koffi, type PollEvents, type PollHandle } from './libc.js';
 
