@@ -1,6 +1,15 @@
 // examples/tar.ts and its command, against GNU tar.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { appendFileSync, mkdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  closeSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  truncateSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { createChannel, openFile, openMemory } from 'chanstack';
@@ -52,6 +61,16 @@ for (const format of ['gnu', 'ustar', 'pax']) {
     );
   });
 }
+
+withTar('gets past folders, long links and a sparse file with many holes', async () => {
+  const { path, sh, tar } = folderWith({ 'folder/file': 'text', holes: '' });
+  sh(`ln -s ${'far/'.repeat(40)} link`);
+  const file = openSync(path('holes'), 'r+');
+  for (let island = 0; island < 30; island++) writeSync(file, 'x', island * 100_000);
+  closeSync(file);
+  const archive = openMemory(tar('--sparse', '-c', 'link', 'holes', 'folder'));
+  expect(await listOf(archive)).toEqual(['0 link', '2900001 holes', '0 folder/', '4 folder/file']);
+});
 
 withTar('writes a compressed archive that GNU tar extracts, and lists it', () => {
   const { example, tar } = folderWith(FILES);
