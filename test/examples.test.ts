@@ -55,6 +55,10 @@ test('rxjs-pipeline', () => {
 const DEMO_RESULTS = [
   '  plain again: BYE',
   '  parsed over TLSv1.3: secret',
+  expect.stringMatching(/^ +deflate +0 +0 +5 +unflushed$/),
+  expect.stringMatching(/^ +receive waits for input$/),
+  expect.stringMatching(/ 1 deflate +read +5 B "PONG\\n"$/),
+  '  reply: PONG',
   '  events: written in two halves; after a rotation',
   '  result: HELLO',
   '  result: TWO WORDS',
