@@ -1,48 +1,62 @@
-import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { sshHost } from './protocols/kv/hosts.js';
 import { root, scratchFolder } from './support/files.js';
 import { testAsRootWith, testWith } from './support/peers.js';
 
-/** Each section of a page that has a program and its output. */
-function recipesOf(page) {
-  return readFileSync(join(root, page), 'utf8')
-    .split(/^#+ /m)
-    .map(
-      (section) =>
-        section.match(/^(?<title>[^\n]+).*?^```js\n(?<program>.*?)^```$.*?^```text\n(?<output>.*?)^```$/ms)
-          ?.groups,
-    )
-    .filter(Boolean);
+const pages = ['README.md', ...readdirSync(join(root, 'docs/guide')).map((name) => `docs/guide/${name}`)];
+// Inside the package, so that a program can import it by name.
+const folder = join(root, 'build/recipes');
+mkdirSync(folder, { recursive: true });
+
+/** A page's JavaScript blocks. Each has its output after it, or starts with the file name that others import it by. */
+function blocksOf(page) {
+  const text = readFileSync(join(root, page), 'utf8');
+  const blocks = text.matchAll(/^```js\n(?<program>.*?)^```$(?:\n\n```text\n(?<output>.*?)^```$)?/gms);
+  return [...blocks].map(({ groups: { program, output }, index }) => ({
+    page,
+    title: [...text.slice(0, index).matchAll(/^#+ (.*)/gm)].at(-1)[1],
+    file: /^\/\/ (\S+\.mjs)\n/.exec(program)?.[1],
+    program,
+    output,
+  }));
 }
+
+const blocks = pages.flatMap(blocksOf);
+for (const { file, program } of blocks) if (file) writeFileSync(join(folder, file), program);
 
 function runnerOf({ title, program }) {
-  // Inside the package, so that the program can import it by name.
-  const path = join(root, 'build/recipes', `${title.replace(/\W+/g, '-')}.mjs`);
-  mkdirSync(join(root, 'build/recipes'), { recursive: true });
+  const path = join(folder, `${title.replace(/\W+/g, '-')}.mjs`);
   writeFileSync(path, program);
   const cwd = scratchFolder();
-  return (...args) =>
-    execFileSync(process.execPath, [path, ...args], { cwd, encoding: 'utf8', timeout: 25_000 });
+  return (...args) => {
+    const run = spawnSync(process.execPath, [path, ...args], { cwd, encoding: 'utf8', timeout: 25_000 });
+    expect({ status: run.status, stderr: run.stderr }).toEqual({ status: 0, stderr: '' });
+    return run.stdout;
+  };
 }
 
-const recipes = [...recipesOf('README.md'), ...recipesOf('docs/guide/recipes.md')];
+const withoutTimes = (text) => text.replace(/\d\d:\d\d:\d\d\.\d{3}/g, 'TIME');
+
+const recipes = blocks.filter(({ file }) => !file);
 const [remote, kept] = ['A remote tool', 'A kept design'].map((name) =>
   recipes.find(({ title }) => title === name),
 );
 
-test('the README and every section of the recipes has a program with its output', () => {
-  expect(recipes.length).toBe(
-    1 + readFileSync(join(root, 'docs/guide/recipes.md'), 'utf8').match(/^## /gm).length,
+test('every page has programs, each with its output', () => {
+  expect(recipes.filter(({ output }) => !output)).toEqual([]);
+  // The last two are in TypeScript, and run with the tests of their bridges.
+  expect(pages.filter((page) => !recipes.some((recipe) => recipe.page === page)).sort()).toEqual(
+    ['README', 'skill', 'tcl-tools'].map((name) => `docs/guide/${name}.md`),
   );
 });
 
 test.each(recipes.filter((recipe) => recipe !== remote && recipe !== kept))(
-  '$title prints what is shown',
+  '$page: $title prints what is shown',
   (recipe) => {
-    expect(runnerOf(recipe)()).toBe(recipe.output);
+    expect(withoutTimes(runnerOf(recipe)())).toBe(withoutTimes(recipe.output));
   },
 );
 
