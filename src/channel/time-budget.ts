@@ -1,6 +1,6 @@
 // Work that never waits, or waits only for settled promises, would starve timers and abort signals.
 // All channels share one time slice, as they share one event loop.
-import { setImmediate } from '../helpers/turns.js';
+import { nowMs, setImmediate } from '../helpers/turns.js';
 
 const SLICE_MS = 4;
 /** A unit of work is one small step or one KiB. The clock is read once in this many. */
@@ -24,7 +24,7 @@ export function spend(units: number): boolean {
 /** Resolves when the event loop has had its turn. */
 export function nextTurn(): Promise<void> {
   turn ??= new Promise((resolve) => {
-    sliceEnd = performance.now() + SLICE_MS;
+    sliceEnd = nowMs() + SLICE_MS;
     setImmediate(() => {
       turn = undefined;
       overdue = false;
@@ -41,7 +41,7 @@ export function paced<T>(value: T): T | Promise<T> {
 
 function lookAtClock(): boolean {
   credit = UNITS_PER_LOOK;
-  if (turn) overdue = performance.now() > sliceEnd;
+  if (turn) overdue = nowMs() > sliceEnd;
   else void nextTurn();
   return overdue;
 }
