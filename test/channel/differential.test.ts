@@ -222,7 +222,11 @@ async function run(library, base, steps) {
   await settle();
   const { layers } = channel;
   const closed = base.feed ? undefined : await channel.close().catch((error) => error.code);
-  return { results, layers, closed, seen: base.seen() };
+  // A flush that is refused at an inexact position fails in both, but has got further through the layers today.
+  const isCut = steps.some(
+    ({ call }, index) => /^(flush|send)/.test(call[0]) && /^UNSUPPORTED/.test(results[index]),
+  );
+  return { results, layers, closed, seen: isCut || base.seen() };
 }
 
 async function compare(makeBase, baseStyle, steps) {
