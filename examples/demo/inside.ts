@@ -21,5 +21,8 @@ export async function lookInside(): Promise<void> {
   console.log(`  reply: ${await reply}\n`);
   stop();
   await serving;
-  await Promise.all([client.close(), server.close()]);
+  // The client stays open until the server has written its trailer.
+  await client.end();
+  await server.close();
+  await client.close();
 }
