@@ -4,7 +4,7 @@ export { Cursor, checkDelimiter, noDelimiter } from './buffer/cursor.js';
 export { encodeNumber, layoutOf, MAX_VARINT } from './buffer/numbers.js';
 export { channelOver, createChannel } from './channel.js';
 export { AsyncParse, type ParseInput } from './codec/async-parse.js';
-export { Cutter, cutShort } from './codec/frame-decoder.js';
+export { cutShort, FrameDecoder } from './codec/frame-decoder.js';
 export { framing } from './codec/parsers.js';
 export { type AnyLayer, checkOneLayer, compose, partsOf } from './compose.js';
 export { checkPushable, METHODS, type Method, methodsOf, nameOf } from './contract.js';

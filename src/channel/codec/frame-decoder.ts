@@ -9,7 +9,7 @@ import type { Framing, ParserInput, Step } from '../types.js';
 import { Skip } from './skip.js';
 
 /** Cuts a framing's messages off the front of a queue. */
-export class Cutter<In extends {}> {
+export class FrameDecoder<In extends {}> {
   readonly maxSize: number;
   readonly #framing: Required<Framing<In, never>>;
   readonly #cursor: Cursor;

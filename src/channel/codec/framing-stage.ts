@@ -5,14 +5,14 @@ import { broken } from '../contract.js';
 import { ChannelError, locate } from '../errors.js';
 import { type ByteStage, LayerStage } from '../stage.js';
 import type { Bytes, Framing, Layer } from '../types.js';
-import { Cutter, cutShort } from './frame-decoder.js';
+import { cutShort, FrameDecoder } from './frame-decoder.js';
 import type { Skip } from './skip.js';
 
 /** A pushed framing: turns the unread bytes of the stage below into messages, and messages into bytes. */
 export class FramingStage<In extends {}, Out> extends LayerStage {
   readonly endsRecord: boolean;
   readonly #framing: Framing<In, Out>;
-  readonly #decoder: Cutter<In>;
+  readonly #decoder: FrameDecoder<In>;
   readonly #writtenBefore: number;
   /** A skip that is under way, or was given up. */
   #skip: Skip | undefined;
@@ -21,7 +21,7 @@ export class FramingStage<In extends {}, Out> extends LayerStage {
     super(framing, below, below.buffer);
     this.endsRecord = framing.endsRecord === true;
     this.#framing = framing;
-    this.#decoder = new Cutter(framing, below.stack.reader.cursor);
+    this.#decoder = new FrameDecoder(framing, below.stack.reader.cursor);
     this.#writtenBefore = below.stack.bytesWrittenTo(below);
   }
 

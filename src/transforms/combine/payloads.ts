@@ -2,8 +2,8 @@ import {
   ByteQueue,
   ChannelError,
   Cursor,
-  Cutter,
   cutShort,
+  FrameDecoder,
   type Framing,
   type Layer,
   locate,
@@ -28,7 +28,7 @@ export interface PayloadsOptions {
 /** A message that has failed, and the skip that is getting past it. */
 interface BadMessage {
   readonly error: ChannelError;
-  readonly skip: ReturnType<Cutter<Buffer>['startSkip']>;
+  readonly skip: ReturnType<FrameDecoder<Buffer>['startSkip']>;
 }
 
 /** What follows a message is copied back below, so little more than a message is taken at a time. */
@@ -57,7 +57,7 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
   if (framing.endsRecord) throw new TypeError('payloads cannot use a framing whose messages are records');
   const guard = exclusive();
   const cursor = new Cursor();
-  const cutter = new Cutter(framing, cursor);
+  const decoder = new FrameDecoder(framing, cursor);
   /** The start of a message that is not complete. */
   const held = new ByteQueue();
   let lastSize = 0;
@@ -80,10 +80,10 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
   /** The next message. One that is skipped counts as empty. */
   function cut(method: 'read' | 'drain'): Buffer | undefined {
     try {
-      if (!bad) return cutter[method](held);
+      if (!bad) return decoder[method](held);
     } catch (error) {
       if (!onSkip || !(hasCode(error, 'BAD_DATA') || hasCode(error, 'TOO_LARGE'))) throw error;
-      bad = { error: locate(error as ChannelError, held.offset), skip: cutter.startSkip() };
+      bad = { error: locate(error as ChannelError, held.offset), skip: decoder.startSkip() };
     }
     return passOver(bad, method === 'drain') ? EMPTY : undefined;
   }
