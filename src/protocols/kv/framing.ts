@@ -3,7 +3,7 @@ import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { formatRecord, type KvRecord, parseRecord } from './record.js';
 
 /**
- * NoTcl's messages. Nothing inside one markers its end: it ends where the writer closes the pipe.
+ * NoTcl's messages. Nothing inside one marks its end: it ends where the writer closes the pipe.
  *
  *     quit ⏎ MQ== ⏎ class ⏎ UHlFeGl0     { quit: '1', class: 'PyExit' }
  */
