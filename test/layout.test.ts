@@ -17,7 +17,7 @@ const ALLOWED = [
   ['transforms/', [...SHARED, 'iconv-lite']],
   ...readdirSync(join(root, 'src/protocols')).map((name) => [
     `protocols/${name}`,
-    [...SHARED, 'transforms/', 'protocols/tcl/', 'protocols/package-file.js', 'picomatch'],
+    [...SHARED, 'transforms/', 'protocols/tcl/', 'picomatch'],
   ]),
   ['adapters/rxjs/', [...SHARED, 'rxjs']],
   ['adapters/streams/', [...SHARED, 'adapters/tls/start-tls.js']],

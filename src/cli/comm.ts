@@ -1,10 +1,9 @@
 import type { Command } from 'commander';
 import { connectComm } from '../protocols/comm/index.js';
 import { concat } from '../protocols/tcl/index.js';
-import { SOCKET_FORMS, socketOf } from './shared/addresses.js';
 import { printResult } from './shared/display.js';
+import { SOCKET_FORMS, socketOf, withTimeout } from './shared/flags.js';
 import { withExamples } from './shared/program.js';
-import { withTimeout } from './shared/timeout.js';
 
 export function register(program: Command): void {
   const send = program

@@ -2,7 +2,8 @@ import type { Command } from 'commander';
 import { messageOf } from '../helpers/errors.js';
 import type { MasterStatus } from '../protocols/zeus/status.js';
 import { escapeControls } from './shared/display.js';
-import { untilSignalled, withExamples } from './shared/program.js';
+import { withExamples } from './shared/program.js';
+import { untilSignalled } from './shared/signals.js';
 
 const log = (line: string): void => console.error(`zeus: ${line}`);
 const loadControl = () => import('../protocols/zeus/client/control.js');

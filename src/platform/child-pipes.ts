@@ -3,8 +3,8 @@
 // Named FIFOs would not do: a child that opened /dev/stdin after our close would wait for ever.
 
 import { fs, load } from '../helpers/lazy.js';
-import { socketsHaveDescriptors } from './descriptors.js';
 import { type Handover, openForSocket } from './handover.js';
+import { socketsHaveDescriptors } from './runtime.js';
 
 export interface Pipe {
   readonly read: Handover;

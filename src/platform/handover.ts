@@ -3,7 +3,7 @@
 // It takes no note of a FileHandle's descriptor. So in a worker, one that a socket may get starts out in a FileHandle.
 import type { FileHandle } from 'node:fs/promises';
 import { fs, load } from '../helpers/lazy.js';
-import { socketsHaveDescriptors } from './descriptors.js';
+import { socketsHaveDescriptors } from './runtime.js';
 
 /** An open descriptor, until one of its two methods is called. */
 export interface Handover {

@@ -6,7 +6,7 @@ import type { Socket } from 'node:net';
 import { SCRATCH } from '../helpers/bytes.js';
 import { hasCode } from '../helpers/errors.js';
 import { fs } from '../helpers/lazy.js';
-import { descriptorOf } from './descriptors.js';
+import { descriptorOf } from './runtime.js';
 
 export type Outcome = { readonly error: unknown } | 'ended';
 

@@ -4,7 +4,7 @@ import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { ignore } from '../helpers/waiting.js';
-import { socketsHaveDescriptors } from './descriptors.js';
+import { socketsHaveDescriptors } from './runtime.js';
 
 /** Gives the only way to the real stdout. Every other way leads to stderr from now on. */
 export function takeStdout(): (data: Buffer) => Promise<void> {

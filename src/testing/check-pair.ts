@@ -1,5 +1,5 @@
 import { type Channel, createChannel, type Transform } from '../channel/index.js';
-import { hangUp } from '../helpers/hang-up.js';
+import { hangUp } from '../helpers/waiting.js';
 import { type Cutting, cuttingsFor, WHOLE } from './cuts.js';
 import { expectBytes, explained, type Property, TAIL, writeLent } from './trial.js';
 import { Wire } from './wire.js';

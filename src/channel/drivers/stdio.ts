@@ -1,11 +1,13 @@
+import { Buffer } from 'node:buffer';
 import { fs } from '../../helpers/lazy.js';
 import { ignore } from '../../helpers/waiting.js';
-import { isOverFile } from '../../platform/descriptors.js';
+import { isOverFile, writeWhole } from '../../platform/descriptors.js';
 import { channelOver } from '../channel.js';
 import type { Channel, Driver, MaybePromise } from '../types.js';
-import { StdinFile, writeStdoutFile } from './stdio-files.js';
+import { ChunkSize, filledPart } from './file/chunk-size.js';
 import { StreamReader } from './stream-reader.js';
 import { StreamWriter } from './stream-writer.js';
+import { naming } from './system-error.js';
 
 /**
  * This process's stdin and stdout. Closing the channel leaves both usable; `end` really closes stdout.
@@ -77,4 +79,33 @@ class StdioDriver implements Driver {
 function isStdinToo(fd: number): boolean {
   const [input, output] = [fs().fstatSync(0), fs().fstatSync(fd)];
   return output.isSocket() && input.ino === output.ino && input.dev === output.dev;
+}
+
+// Stdin and stdout when they are files or devices. Node's streams over those drop the rest of a short write,
+// take a folder or a disk for empty input, and throw away what is written to a disk.
+
+/** Nothing is read ahead, since the position is shared with whoever reads stdin next. */
+class StdinFile {
+  readonly waitsForPeer: boolean = !fs().fstatSync(0).isFile();
+  readonly #sizes = new ChunkSize();
+
+  read(): Promise<Buffer | null> {
+    const buffer = Buffer.allocUnsafeSlow(this.#sizes.next());
+    return new Promise((resolve, reject) => {
+      fs().read(0, buffer, 0, buffer.length, null, (error, count) => {
+        if (error) return reject(naming('stdin', error));
+        this.#sizes.got(count);
+        resolve(count > 0 ? filledPart(buffer, count) : null);
+      });
+    });
+  }
+}
+
+/** At once, as `console.log` writes to a file, so that the two stay in order. */
+function writeStdoutFile(data: Buffer): void {
+  try {
+    writeWhole(1, data);
+  } catch (error) {
+    throw naming('stdout', error);
+  }
 }

@@ -1,7 +1,7 @@
 // Opens the two ends of `chanstack pipe`.
 import { type BigIntStats, fstatSync, statSync } from 'node:fs';
 import { openFifo, openFile, openStdio } from '../../index.js';
-import { wasClosedByShell } from '../../platform/closed-stdio.js';
+import { wasClosedByShell } from '../../platform/descriptors.js';
 import type { SocketPlanner } from '../shared/sockets.js';
 import { openCommand } from './command.js';
 import { type Direction, type Endpoint, plain } from './endpoint.js';

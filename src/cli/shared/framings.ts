@@ -1,6 +1,5 @@
 // The framings that the command line offers. To add one, add a row.
 import * as chanstack from '../../index.js';
-import { CompactJson } from './json.js';
 import { escaped, flag, integer, needed, type Options, oneOf, text, type Values } from './layer-options.js';
 
 export type AnyFraming = chanstack.Framing<{}, never>;
@@ -36,3 +35,23 @@ export const FRAMINGS: Record<string, FramingRecipe> = {
   netstring: framingRecipe({ maxSize }, chanstack.netstring),
   contentLength: framingRecipe({ maxSize }, chanstack.contentLength),
 };
+
+/** Only a number with many digits, an exponent or a negative zero can change on its way through a double. */
+const MAY_CHANGE = /[\d.]{16}|\d[eE]|-0\b/;
+const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d][-+.\deE]*|\s+/g;
+
+/** One JSON value without white space. Its numbers keep their values, where JavaScript would round a 64-bit id. */
+export class CompactJson {
+  readonly text: string;
+
+  constructor(line: string) {
+    const rewritten = JSON.stringify(JSON.parse(line));
+    const tokens = rewritten !== line && MAY_CHANGE.test(line) ? line.match(TOKEN) : null;
+    const changes = tokens?.some(wouldChange);
+    this.text = changes ? line.replace(TOKEN, (token) => token.trim()) : rewritten;
+  }
+}
+
+function wouldChange(token: string): boolean {
+  return /^[-\d]/.test(token) && MAY_CHANGE.test(token) && String(Number(token)) !== token;
+}

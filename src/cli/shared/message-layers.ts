@@ -1,7 +1,7 @@
 // A framing as a layer of `pipe`, which copies bytes.
 import { type Bytes, type Framing, mapMessages, type Output, payloads, type Transform } from '../../index.js';
 import type { AnyFraming } from './framings.js';
-import { CompactJson } from './json.js';
+import { CompactJson } from './framings.js';
 import { inCommandTerms } from './layer-options.js';
 import { log } from './program.js';
 

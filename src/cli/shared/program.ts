@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
+import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
 import { hasCode, messageOf } from '../../helpers/errors.js';
 import { isOverFile, writeWhole } from '../../platform/descriptors.js';
@@ -41,13 +42,6 @@ export function log(message: unknown): void {
   process.stderr.write(`${messageOf(message)}\n`);
 }
 
-/** Resolves at the first request to stop. A second one of the same kind ends the process at once. */
-export function untilSignalled(): Promise<'SIGINT' | 'SIGTERM' | 'SIGHUP'> {
-  return new Promise((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, resolve);
-  });
-}
-
 function report(program: Command, message: string): void {
   log(`${program.name()}: ${escapeControls(message.trim().replace(/\s*[\r\n]\s*/g, ' '))}`);
 }
@@ -81,4 +75,9 @@ export async function runProgram(program: Command): Promise<void> {
   noticeShortWrites(fail);
   process.on('uncaughtException', fail);
   await program.parseAsync().catch(fail);
+}
+
+/** The path of a file in this package, wherever the build has put the module that asks. */
+export function packageFile(path: string): string {
+  return join(dirname(require.resolve('chanstack/package.json')), path);
 }

@@ -42,3 +42,10 @@ function dieOf(signal: NodeJS.Signals): void {
 function cleanUp(): void {
   for (const cleanup of cleanups.splice(0)) cleanup();
 }
+
+/** Resolves at the first request to stop. A second one of the same kind ends the process at once. */
+export function untilSignalled(): Promise<'SIGINT' | 'SIGTERM' | 'SIGHUP'> {
+  return new Promise((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, resolve);
+  });
+}

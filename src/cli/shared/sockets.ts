@@ -4,7 +4,7 @@ import type { Command } from 'commander';
 import { messageOf } from '../../helpers/errors.js';
 import { withTimeout } from '../../helpers/waiting.js';
 import type { Address, Channel } from '../../index.js';
-import { formatSocket, socketOf } from './addresses.js';
+import { formatSocket, socketOf } from './flags.js';
 
 const HANDSHAKE_TIMEOUT_MS = 30_000;
 const TLS_SCHEME = /^tls:/i;

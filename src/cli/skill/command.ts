@@ -2,8 +2,9 @@ import { inspect } from 'node:util';
 import type { Command } from 'commander';
 import { checkInteger } from '../../helpers/options.js';
 import type { SkillAddress, SkillServerOptions } from '../../protocols/skill/index.js';
-import { log, untilSignalled, withExamples } from '../shared/program.js';
-import { millisecondsOf } from '../shared/timeout.js';
+import { millisecondsOf } from '../shared/flags.js';
+import { log, withExamples } from '../shared/program.js';
+import { untilSignalled } from '../shared/signals.js';
 import type { EvalFlags } from './eval.js';
 import type { SetupFlags } from './setup.js';
 

@@ -12,9 +12,9 @@ import {
   SkillError,
 } from '../../protocols/skill/index.js';
 import { escapeControls } from '../shared/display.js';
+import { millisecondsOf, withTimeout } from '../shared/flags.js';
 import { log } from '../shared/program.js';
 import { repl } from '../shared/repl.js';
-import { millisecondsOf, withTimeout } from '../shared/timeout.js';
 import { History } from './history.js';
 
 /** The flags of `skill eval`, besides the address. */

@@ -2,10 +2,10 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { messageOf } from '../../helpers/errors.js';
-import { packageFile } from '../../protocols/package-file.js';
 import { encode } from '../../protocols/skill/code/values.js';
 import { resolveAddress, type SkillAddress } from '../../protocols/skill/wire.js';
-import { millisecondsOf } from '../shared/timeout.js';
+import { millisecondsOf } from '../shared/flags.js';
+import { packageFile } from '../shared/program.js';
 
 /** The flags of `skill setup`, besides the address. */
 export interface SetupFlags {

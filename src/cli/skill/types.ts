@@ -1,6 +1,6 @@
 import { IMPLICIT_PROPERTIES } from '../../protocols/skill/functions.js';
 import type { SkillAddress } from '../../protocols/skill/index.js';
-import { withTimeout } from '../shared/timeout.js';
+import { withTimeout } from '../shared/flags.js';
 import { connectTo } from './eval.js';
 
 /** Only such names get into the output, so that no answer can put code there. */

@@ -4,8 +4,13 @@ import { type Channel, hexDump, openPair, perDirection } from '../../index.js';
 import { commFraming } from '../../protocols/comm/index.js';
 import { skillFraming } from '../../protocols/skill/index.js';
 import { coloured, escapeControls } from '../shared/display.js';
-import { type AnyFraming, FRAMINGS, type FramingRecipe, framingRecipe } from '../shared/framings.js';
-import { CompactJson } from '../shared/json.js';
+import {
+  type AnyFraming,
+  CompactJson,
+  FRAMINGS,
+  type FramingRecipe,
+  framingRecipe,
+} from '../shared/framings.js';
 import { formatRecipes, inCommandTerms, parseItem } from '../shared/layer-options.js';
 import { parseLayers } from '../shared/layers.js';
 

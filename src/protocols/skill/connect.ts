@@ -7,9 +7,8 @@ import {
   type WaitOptions,
 } from '../../channel/index.js';
 import { hasCode } from '../../helpers/errors.js';
-import { hangUp } from '../../helpers/hang-up.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import { abortable } from '../../helpers/waiting.js';
+import { abortable, hangUp } from '../../helpers/waiting.js';
 import { type AnswerOptions, SkillClient } from './client.js';
 import { type Link, linkByFrames, linkByLines } from './link/link.js';
 import { reconnecting } from './link/reconnect.js';

@@ -8,10 +8,9 @@ import {
   type ServerOptions,
 } from '../../channel/index.js';
 import { isPeerGone, messageOf } from '../../helpers/errors.js';
-import { hangUp } from '../../helpers/hang-up.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { nextTurn } from '../../helpers/turns.js';
-import { deferred, ignore } from '../../helpers/waiting.js';
+import { deferred, hangUp, ignore } from '../../helpers/waiting.js';
 import { isRefusal } from './errors.js';
 import { skillFraming } from './framing.js';
 import { CLOSE_TIMEOUT_MS, type Link, linkByLines } from './link/link.js';

@@ -1,5 +1,5 @@
 import { ChannelError } from '../../channel/index.js';
-import { hangUp } from '../../helpers/hang-up.js';
+import { hangUp } from '../../helpers/waiting.js';
 import { type DescriptorChannel, openDescriptorSocket } from './descriptor-channel.js';
 import { zeusFraming } from './framing.js';
 

@@ -11,7 +11,7 @@ import {
   type WaitOptions,
 } from '../../channel/index.js';
 import { checkInteger, warnOfUnknown } from '../../helpers/options.js';
-import { descriptorOf } from '../../platform/descriptors.js';
+import { descriptorOf } from '../../platform/runtime.js';
 import { closeAll, duplicate } from './system/descriptors.js';
 import { koffi, libc, WOULD_BLOCK } from './system/libc.js';
 import { Readiness } from './system/readiness.js';

@@ -7,8 +7,7 @@ import {
   type Transform,
 } from '../../../channel/index.js';
 import { EMPTY } from '../../../helpers/bytes.js';
-import { hangUp } from '../../../helpers/hang-up.js';
-import { Condition } from '../../../helpers/waiting.js';
+import { Condition, hangUp } from '../../../helpers/waiting.js';
 
 /** The channel under one pushed layer. Its base is Tcl: what Tcl reads goes in, and what comes out Tcl writes. */
 export class Push {

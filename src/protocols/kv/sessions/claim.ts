@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { link, lstat, rename, rm, writeFile } from 'node:fs/promises';
 import { hasCode } from '../../../helpers/errors.js';
-import { hangUp } from '../../../helpers/hang-up.js';
+import { hangUp } from '../../../helpers/waiting.js';
 import { askHost } from './far-shell.js';
 import { connectTo, FORMAT, readSessionFile, type SessionFile } from './file.js';
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { openFifo } from '../../../channel/index.js';
-import { hangUp } from '../../../helpers/hang-up.js';
-import { socketsHaveDescriptors } from '../../../platform/descriptors.js';
+import { hangUp } from '../../../helpers/waiting.js';
+import { socketsHaveDescriptors } from '../../../platform/runtime.js';
 import { kvFraming } from '../framing.js';
 import type { ToolFolder } from '../launch/folder.js';
 import type { ToolOptions } from '../options.js';

@@ -1,7 +1,6 @@
 import { hostname } from 'node:os';
 import { type Channel, listen } from '../../../channel/index.js';
-import { hangUp } from '../../../helpers/hang-up.js';
-import { deferred } from '../../../helpers/waiting.js';
+import { deferred, hangUp } from '../../../helpers/waiting.js';
 import { tcl } from '../../tcl/format.js';
 import type { ToolFolder } from '../launch/folder.js';
 import type { ToolOptions } from '../options.js';

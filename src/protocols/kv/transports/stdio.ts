@@ -1,7 +1,6 @@
 import type { Writable } from 'node:stream';
 import { createChannel, type MaybePromise } from '../../../channel/index.js';
-import { hangUp } from '../../../helpers/hang-up.js';
-import { Condition, within } from '../../../helpers/waiting.js';
+import { Condition, hangUp, within } from '../../../helpers/waiting.js';
 import type { ToolProcess } from '../launch/process.js';
 import type { Demultiplexer } from '../output/demultiplexer.js';
 import { prefixedRecords, type Transport } from './transport.js';

@@ -1,6 +1,5 @@
 import type { Channel } from '../../../channel/index.js';
-import { hangUp } from '../../../helpers/hang-up.js';
-import { ignore } from '../../../helpers/waiting.js';
+import { hangUp, ignore } from '../../../helpers/waiting.js';
 import { skillFraming } from '../framing.js';
 import { CLOSE_REQUEST } from '../wire.js';
 import { answerLines } from './answer-lines.js';

@@ -1,5 +1,5 @@
-import { hangUp } from '../../../helpers/hang-up.js';
 import { warnOfUnknown } from '../../../helpers/options.js';
+import { hangUp } from '../../../helpers/waiting.js';
 import { checkArguments, writeArguments } from '../arguments.js';
 import { type DescriptorChannel, openDescriptorSocket } from '../descriptor-channel.js';
 import { explainHangUp, forms, isHangUp, type Link } from '../link.js';

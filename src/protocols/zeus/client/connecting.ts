@@ -1,8 +1,8 @@
 import { dirname, join } from 'node:path';
 import { ChannelError, type ProtocolOptions, type WaitOptions } from '../../../channel/index.js';
 import { hasCode } from '../../../helpers/errors.js';
-import { hangUp } from '../../../helpers/hang-up.js';
 import { fs } from '../../../helpers/lazy.js';
+import { hangUp } from '../../../helpers/waiting.js';
 import { connectDescriptors } from '../descriptor-channel.js';
 import { forms, isHangUp, Link, SOCKET_NAME, socketPath } from '../link.js';
 import type { Answers } from '../status.js';

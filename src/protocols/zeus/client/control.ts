@@ -1,7 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { hangUp } from '../../../helpers/hang-up.js';
 import { warnOfUnknown } from '../../../helpers/options.js';
-import { abortable } from '../../../helpers/waiting.js';
+import { abortable, hangUp } from '../../../helpers/waiting.js';
 import { explainHangUp } from '../link.js';
 import type { Answers, MasterStatus } from '../status.js';
 import { processInfo } from '../system/processes.js';

@@ -2,7 +2,7 @@ import { fstatSync, read, write } from 'node:fs';
 import { promisify } from 'node:util';
 import { type Channel, channelOver, type Driver } from '../../../channel/index.js';
 import { hasCode } from '../../../helpers/errors.js';
-import { hangUp } from '../../../helpers/hang-up.js';
+import { hangUp } from '../../../helpers/waiting.js';
 import { openDescriptorSocket } from '../descriptor-channel.js';
 import { isHangUp } from '../link.js';
 import { duplicate, isTerminal } from '../system/descriptors.js';

@@ -1,9 +1,8 @@
 import { accessSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { ProtocolOptions, Server, ServerOptions, UnixAddress } from '../../../channel/index.js';
-import { hangUp } from '../../../helpers/hang-up.js';
 import { checkInteger, warnOfUnknown } from '../../../helpers/options.js';
-import { deferred } from '../../../helpers/waiting.js';
+import { deferred, hangUp } from '../../../helpers/waiting.js';
 import { type DescriptorChannel, listenDescriptors } from '../descriptor-channel.js';
 import { checkRuntime, spareProgram } from '../installation.js';
 import { isHangUp, Link, socketPath } from '../link.js';

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../../helpers/errors.js';
-import { hangUp } from '../../../helpers/hang-up.js';
+import { hangUp } from '../../../helpers/waiting.js';
 import { openDescriptorSocket } from '../descriptor-channel.js';
 import { forms, isHangUp, Link } from '../link.js';
 import { closeAll } from '../system/descriptors.js';
