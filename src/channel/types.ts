@@ -91,7 +91,7 @@ export interface Layer {
   /** Whether the layer's pop or the channel's close has begun, so that an iterable can stop early. */
   readonly leaving?: boolean;
   /** Says that the input is in this layer's format. From then on a failure is damage, which the pop reports too. */
-  commit(): void;
+  commit?(): void;
   /** Ends this layer's input. `unused` goes back below, to be read after the pop. */
   endInput(unused?: Uint8Array): void;
   /** Puts bytes back below, to be passed to this layer's `read` next. */

@@ -20,10 +20,7 @@ function flushesOnlyAtTheEnd() {
 
 function swallowsWhatFollows() {
   const inner = gzip({ members: 'one' });
-  return {
-    ...inner,
-    read: (data, layer) => inner.read(data, { commit: layer.commit, endInput: () => layer.endInput() }),
-  };
+  return { ...inner, read: (data, layer) => inner.read(data, { endInput: () => layer.endInput() }) };
 }
 
 function drainsAByteTooMany() {

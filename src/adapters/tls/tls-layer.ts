@@ -71,7 +71,7 @@ class Tls implements TlsLayer {
     );
     try {
       await this.#shakeHands(layer);
-      layer.commit();
+      layer.commit?.();
     } catch (error) {
       this.finalize();
       throw error;

@@ -163,7 +163,6 @@ class InnerLayer implements InvertedLayer {
 
   /** No reader ever waits for what it is given. */
   readonly interrupt = ignore;
-  readonly commit = ignore;
 
   readonly unread = (): never => {
     throw new ChannelError('UNSUPPORTED', 'written bytes cannot be put back');

@@ -99,7 +99,7 @@ export class DecompressReader {
       for (const item of decoder.feed(data)) {
         if (!hadOutput && 'length' in item) {
           hadOutput = true;
-          layer.commit();
+          layer.commit?.();
         }
         yield item;
         // The pop is going to fail, and the rest of this chunk could expand to gigabytes.
@@ -137,7 +137,7 @@ export class DecompressReader {
     if (startsOne === undefined) {
       this.#held = tailOf(data, 0);
     } else if (startsOne) {
-      if (starts) layer.commit();
+      if (starts) layer.commit?.();
       if (!first) decoder.reset();
       this.#state = 'inside';
     } else if (first) {

@@ -85,7 +85,7 @@ function* failLater(good: Buffer, error: unknown, layer: Layer): Generator<Buffe
   yield good;
   if (!layer.leaving) throw error;
   // No reader has met this fault in the read-ahead, and without a commit the pop would pass over it.
-  layer.commit();
+  layer.commit?.();
   throw poppedEarly();
 }
 
