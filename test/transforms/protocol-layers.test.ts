@@ -9,6 +9,7 @@ import {
   limit,
   lines,
   netstring,
+  openPair,
   payloads,
 } from 'chanstack';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -84,6 +85,34 @@ describe('chunked', () => {
     const channel = scripted(wire);
     await channel.push(chunked());
     await expect(channel.readAll()).rejects.toMatchObject({ code, layer: 'chunked' });
+  });
+
+  test.each([
+    ['\r\n0\r\nSum: 1\r\n\r\nnext', undefined, 'next'],
+    ['\r\n0\r\nSu', 'TRUNCATED', 'Su'],
+    ['\r\n0x\r\nnext', 'TRUNCATED', '0x\r\nnext'],
+    ['\r\n1\r\nc', 'TRUNCATED', 'c'],
+  ])('a pop after the payload and before %j does not depend on the chunking', async (end, code, rest) => {
+    for (let size = 1; size <= 5 + end.length; size++) {
+      const channel = scripted(...cut(`2\r\nab${end}`, size));
+      await channel.push(chunked());
+      await channel.readExactly(2);
+      const error = await channel.pop().catch((error) => error);
+      expect([size, error?.code, await readText(channel)]).toEqual([size, code, rest]);
+    }
+  });
+
+  test('two sides that pop at once send their last chunk before they wait', async () => {
+    const talk = async (channel) => {
+      await channel.push(chunked());
+      await channel.write('ab');
+      await channel.readExactly(2);
+      await channel.pop();
+      await channel.write('next');
+      await channel.end();
+      return readText(channel);
+    };
+    expect(await Promise.all(openPair().map(talk))).toEqual(['next', 'next']);
   });
 
   test('hands on a large chunk as it comes, and objects to a pop in the middle', async () => {

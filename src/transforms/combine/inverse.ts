@@ -11,9 +11,9 @@ import {
   type Transform,
 } from '../../channel/index.js';
 import { copyOf, toBuffer } from '../../helpers/bytes.js';
-import { isUint8Array } from '../../helpers/identity.js';
 import { ignore, isPromise } from '../../helpers/waiting.js';
 import { exclusive } from '../support/exclusive.js';
+import { chunksOf } from '../support/output.js';
 import {
   type Complete,
   checkTransform,
@@ -175,9 +175,4 @@ class InnerLayer implements InvertedLayer {
 
 function pastTheEnd(): ChannelError {
   return new ChannelError('BAD_DATA', 'more was written after the end of the data');
-}
-
-function chunksOf(output: Output | void): Iterable<Uint8Array> | AsyncIterable<Uint8Array> {
-  if (typeof output === 'string' || isUint8Array(output)) return [toBuffer(output)];
-  return output ?? [];
 }

@@ -7,11 +7,11 @@ import {
   nameOf,
   partsOf,
   type Transform,
+  type WaitOptions,
 } from '../../channel/index.js';
-import { EMPTY } from '../../helpers/bytes.js';
-import { ignore } from '../../helpers/waiting.js';
 import { identity } from '../control/identity.js';
 import { exclusive } from '../support/exclusive.js';
+import { sendTrailer } from '../support/trailer.js';
 import { type Complete, checkTransform, finalizeInner, initializeInner } from './inner.js';
 
 const INPUT_METHODS: readonly Method[] = ['read', 'drain', 'limit', 'clear', 'seek'];
@@ -43,13 +43,12 @@ export function perDirection({
   let trailer: 'none' | 'due' | 'sent' = 'none';
   let writerFlushes = false;
 
-  /** Two peers that pop at once would each wait for the other's trailer, so ours goes before the wait. */
-  async function sendTrailer(layer: Layer): Promise<void> {
-    if (trailer !== 'due') return;
-    trailer = 'sent';
-    const output = (await writer.flush('end', writerHandle)) ?? EMPTY;
-    const pieces = typeof output === 'string' || ArrayBuffer.isView(output) ? [output] : output;
-    for await (const piece of pieces) layer.send(piece).catch(ignore);
+  async function receive(layer: Layer, options?: WaitOptions): Promise<Buffer | null> {
+    if (trailer === 'due') {
+      trailer = 'sent';
+      await sendTrailer(layer, await writer.flush('end', writerHandle));
+    }
+    return layer.receive(options);
   }
 
   async function start(
@@ -81,7 +80,7 @@ export function perDirection({
       guard.initialize(mode);
       readerHandle = withHooks(layer, {
         send: () => refuse('reading', 'send'),
-        receive: (options) => sendTrailer(layer).then(() => layer.receive(options)),
+        receive: (options) => receive(layer, options),
       });
       trailer = 'none';
       writerHandle = withHooks(layer, {

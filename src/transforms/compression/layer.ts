@@ -1,7 +1,6 @@
 import type { Layer, MaybePromise, Output, Transform } from '../../channel/index.js';
-import { EMPTY } from '../../helpers/bytes.js';
-import { ignore } from '../../helpers/waiting.js';
 import { exclusive } from '../support/exclusive.js';
+import { sendTrailer } from '../support/trailer.js';
 import type { Format } from './format.js';
 import { DecompressReader } from './read/reader.js';
 import { CompressWriter } from './write/writer.js';
@@ -10,7 +9,7 @@ import { CompressWriter } from './write/writer.js';
 export function compression(format: Format, onPush?: () => void): Transform {
   const reader = new DecompressReader(format);
   const writer = new CompressWriter(format);
-  /** When a stream with no data is written. An empty file must still be valid, but a layer pushed only for reading must leave the output alone. */
+  /** An empty file must still be valid, but a layer that was pushed only for reading must leave the output alone. */
   let emptyStream: 'always' | 'if written' | 'never' = 'never';
 
   function needsTrailer(layer: Layer | undefined): boolean {
@@ -19,13 +18,10 @@ export function compression(format: Format, onPush?: () => void): Transform {
     );
   }
 
-  /** Two sides that pop at once would each wait for the other's trailer, so ours goes first. */
-  async function sendTrailer(layer: Layer): Promise<void> {
+  async function finishEarly(layer: Layer): Promise<void> {
     if (!needsTrailer(layer)) return;
     emptyStream = 'never';
-    const output = writer.finish() ?? EMPTY;
-    // A pop does not wait for room, and a failure below stays for the next call to report.
-    for await (const piece of 'length' in output ? [output] : output) layer.send(piece).catch(ignore);
+    await sendTrailer(layer, writer.finish());
   }
 
   return {
@@ -44,7 +40,7 @@ export function compression(format: Format, onPush?: () => void): Transform {
     ...((format.joinsMembers || format.endsAtFlush) && { limit: (): number => reader.limit() }),
     read: (data, layer): Output => reader.read(data, layer),
     drain(reason, layer): MaybePromise<Output | void> {
-      if (reason === 'pop') return reader.pop(layer, () => sendTrailer(layer));
+      if (reason === 'pop') return reader.pop(layer, () => finishEarly(layer));
       return reason === 'end' ? reader.drain(layer) : null;
     },
     clear: (): void => reader.reset(),

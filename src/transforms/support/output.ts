@@ -1,8 +1,12 @@
-import { ChannelError } from '../../channel/index.js';
-import { EMPTY } from '../../helpers/bytes.js';
+import { ChannelError, type Output } from '../../channel/index.js';
+import { EMPTY, isBytes, toBuffer } from '../../helpers/bytes.js';
 
 export function unchanged(data: Buffer): Buffer {
   return data;
+}
+
+export function chunksOf(output: Output | void): Iterable<Uint8Array> | AsyncIterable<Uint8Array> {
+  return isBytes(output) ? [toBuffer(output)] : (output ?? []);
 }
 
 /** Joins what was held over from the last chunk to this one, copying only if there is any. */

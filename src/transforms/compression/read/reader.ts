@@ -169,9 +169,7 @@ export class DecompressReader {
   async #finish(decoder: Decoder, layer: Layer, beforeWaiting: () => Promise<void>): Promise<void> {
     await beforeWaiting();
     const whole = await readTrailer(decoder, layer).catch((cause) => {
-      if (cause instanceof Damage) throw this.#damaged(decoder, cause);
-      // Under `inverse` there is nothing to receive from.
-      throw hasCode(cause, 'UNSUPPORTED') || hasCode(cause, 'MODE') ? poppedEarly({ cause }) : cause;
+      throw cause instanceof Damage ? this.#damaged(decoder, cause) : cause;
     });
     if (!whole) throw poppedEarly();
   }
@@ -195,8 +193,8 @@ function cutShort(offset: number): ChannelError {
   return new ChannelError('TRUNCATED', problem, { offset });
 }
 
-function poppedEarly(options?: ErrorOptions): ChannelError {
-  return new ChannelError('TRUNCATED', 'popped before the end of the compressed stream', options);
+function poppedEarly(): ChannelError {
+  return new ChannelError('TRUNCATED', 'popped before the end of the compressed stream');
 }
 
 /** False if there is nothing to put back, or nowhere to put it, as under `inverse`. */

@@ -1,13 +1,10 @@
-// A reader that has the whole payload may pop before the bytes that end the stream have come. The pop fetches them.
 import type { Layer } from '../../../channel/index.js';
 import { MIB } from '../../../helpers/bytes.js';
-import { withTimeout } from '../../../helpers/waiting.js';
+import { receiveTrailer } from '../../support/trailer.js';
 import { type Decoder, type Decoding, isWhole } from '../format.js';
 
-const PEER_TIMEOUT_MS = 10_000;
 /** A stream could go on for ever with blocks that hold nothing. */
 const MAX_TRAILER = MIB;
-const SILENCE = Symbol('silence');
 
 /**
  * Reads up to the end of the stream, and tells whether that came with no more payload.
@@ -19,7 +16,7 @@ export async function readTrailer(decoder: Decoder, layer: Layer): Promise<boole
   let hasPayload = false;
   try {
     while (!decoder.ended && !decoder.atFlush && decoder.taken - start < MAX_TRAILER) {
-      const chunk = await receive(layer);
+      const chunk = await receiveTrailer(layer);
       if (!chunk) break;
       received.push(chunk);
       hasPayload = !(await resultWithoutOutput(decoder.feed(chunk)));
@@ -30,15 +27,6 @@ export async function readTrailer(decoder: Decoder, layer: Layer): Promise<boole
     if (rest.length > 0) layer.unread(rest);
   }
   return (await resultWithoutOutput(isWhole(decoder)))?.value === true;
-}
-
-/** Null at the end of input, and after a long silence. */
-function receive(layer: Layer): Promise<Buffer | null> {
-  return withTimeout(
-    PEER_TIMEOUT_MS,
-    () => SILENCE,
-    (signal) => layer.receive({ signal }),
-  ).catch((error) => (error === SILENCE ? null : Promise.reject(error)));
 }
 
 /** Undefined as soon as there is output. */

@@ -30,8 +30,24 @@ export class ChunkedDecoder {
   }
 
   /** The line in progress, as it came. */
-  get held(): Buffer {
+  get partialLine(): Buffer {
     return Buffer.from(this.#line, 'latin1');
+  }
+
+  get isBetweenChunks(): boolean {
+    return this.state !== 'data' && this.state !== 'ended';
+  }
+
+  /** Stops at payload, at a bad byte or at the end of the body, and returns the rest of `data`. */
+  passOverFraming(data: Buffer): Buffer {
+    let at = 0;
+    try {
+      for (; at < data.length && this.isBetweenChunks; at++, this.offset++)
+        this.#addToLine(data[at] as number);
+    } catch {
+      // The caller sees that the body has not ended.
+    }
+    return data.subarray(at);
   }
 
   /** Adds the body's part of `data` to `output`. It stops at the end of the body, or throws at a bad byte. */

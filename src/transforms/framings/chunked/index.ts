@@ -1,7 +1,16 @@
-import { ChannelError, type Layer, locate, type Output, type Transform } from '../../../channel/index.js';
+import {
+  ChannelError,
+  type FlushReason,
+  type Layer,
+  locate,
+  type MaybePromise,
+  type Output,
+  type Transform,
+} from '../../../channel/index.js';
 import { excerpt } from '../../../helpers/errors.js';
 import { warnOfUnknown } from '../../../helpers/options.js';
 import { exclusive } from '../../support/exclusive.js';
+import { receiveTrailer, sendTrailer } from '../../support/trailer.js';
 import { fieldOf } from '../fields.js';
 import { ChunkedDecoder } from './decoder.js';
 
@@ -28,7 +37,8 @@ export function chunked(options: ChunkedOptions = {}): Chunked {
     throw new TypeError('trailers must be a function that returns them');
   const trailers = new Map<string, string>();
   let decoder = new ChunkedDecoder(trailers);
-  let writeEmpty = false;
+  /** When the last chunk is written. A layer that was pushed only for reading must leave the output alone. */
+  let endsOutput: 'always' | 'if written' | 'never' = 'if written';
 
   function read(data: Buffer, layer: Layer): Output {
     const pieces: Buffer[] = [];
@@ -36,12 +46,38 @@ export function chunked(options: ChunkedOptions = {}): Chunked {
     try {
       decoder.decode(data, pieces);
     } catch (error) {
-      layer.endInput(Buffer.concat([decoder.held, data.subarray(decoder.offset - start)]));
+      layer.endInput(Buffer.concat([decoder.partialLine, data.subarray(decoder.offset - start)]));
       if (pieces.length === 0) throw error;
       return failLater(Buffer.concat(pieces), error, layer);
     }
     if (decoder.state === 'ended') layer.endInput(data.subarray(decoder.offset - start));
     return pieces.length > 1 ? Buffer.concat(pieces) : (pieces[0] ?? null);
+  }
+
+  /** Succeeds if the reader has had all of the payload, whether or not the last chunk has come yet. */
+  async function finishBody(layer: Layer): Promise<void> {
+    const hasUnread = layer.buffered > 0;
+    try {
+      if (!hasUnread && decoder.isBetweenChunks) await sendTrailer(layer, lastChunk('end', layer));
+      while (!hasUnread && decoder.isBetweenChunks) {
+        const data = await receiveTrailer(layer);
+        if (!data) break;
+        const rest = decoder.passOverFraming(data);
+        layer.unread(rest);
+        if (rest.length > 0) break;
+      }
+    } finally {
+      layer.endInput(decoder.partialLine);
+    }
+    if (hasUnread || decoder.state !== 'ended') throw poppedEarly();
+  }
+
+  function lastChunk(reason: FlushReason, layer: Layer): Output {
+    const isDue = endsOutput === 'always' || (endsOutput === 'if written' && layer.written);
+    if (reason === 'end') endsOutput = 'never';
+    if (reason === 'flush' || reason === 'seek' || !isDue) return null;
+    const fields = Object.entries(options.trailers?.() ?? {}).map(fieldLine);
+    return Buffer.from(`0\r\n${fields.join('')}\r\n`, 'latin1');
   }
 
   function clear(): void {
@@ -53,31 +89,22 @@ export function chunked(options: ChunkedOptions = {}): Chunked {
     endsItself: true,
     seekable: false,
     trailers,
-    ...exclusive((mode) => {
-      writeEmpty = options.writeEmpty ?? !mode.readable;
+    ...exclusive(({ readable, writable }) => {
+      endsOutput = !writable ? 'never' : (options.writeEmpty ?? !readable) ? 'always' : 'if written';
       trailers.clear();
       clear();
     }),
     read,
-    drain(reason, layer): void {
-      if (reason === 'close' || (reason === 'pop' && decoder.offset === 0)) return;
-      // The last chunk may have been read ahead, which does not excuse a pop in the middle of the body.
-      if (decoder.state === 'ended' && (reason === 'end' || layer.buffered === 0)) return;
-      layer.endInput(decoder.held);
-      if (reason === 'pop') throw poppedEarly();
-      throw locate(
-        new ChannelError('TRUNCATED', 'the input ends before the end of the body'),
-        decoder.offset,
-      );
+    drain(reason, layer): MaybePromise<void> {
+      if (reason === 'pop' && decoder.offset > 0) return finishBody(layer);
+      if (reason !== 'end' || decoder.state === 'ended') return;
+      layer.endInput(decoder.partialLine);
+      const problem = 'the input ends before the end of the body';
+      throw locate(new ChannelError('TRUNCATED', problem), decoder.offset);
     },
     clear,
     write: (data): Buffer => Buffer.concat([Buffer.from(`${data.length.toString(16)}\r\n`), data, CRLF]),
-    flush(reason, layer): Output {
-      // A layer that was pushed only for reading must leave the output alone.
-      if (reason === 'flush' || reason === 'seek' || !(layer.written || writeEmpty)) return null;
-      const fields = Object.entries(options.trailers?.() ?? {}).map(fieldLine);
-      return Buffer.from(`0\r\n${fields.join('')}\r\n`, 'latin1');
-    },
+    flush: lastChunk,
   };
 }
 
