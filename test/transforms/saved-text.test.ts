@@ -208,3 +208,15 @@ test.each(['gbk', 'GB2312', 'x-gbk', 'chinese'])(
     await expect(encode(encoding(label), '中😀')).rejects.toMatchObject({ code: 'BAD_DATA', offset: 3 });
   },
 );
+
+test.each([
+  [lines, 'TOO_LARGE', 100],
+  [jsonLines, 'TOO_LARGE', 100],
+  [jsonLines, 'BAD_DATA', 1000],
+])('%o names the hole that copytruncate leaves in a log, as %s', async (framing, code, maxSize) => {
+  for (const size of [1, 1000]) {
+    const channel = scripted(...cut(`${'\0'.repeat(300)}{}\n`, size));
+    const messages = await channel.push(framing({ maxSize }));
+    await expect(messages.receive()).rejects.toMatchObject(failure(code, 'copytruncate'));
+  }
+});

@@ -25,6 +25,10 @@ const LF = 0x0a;
 const CR = 0x0d;
 /** A byte-order mark and CRLF. */
 const MAX_OVERHEAD = 5;
+/** More NULs in a row than UTF-32 text has. */
+const NUL_RUN = Buffer.alloc(8);
+const HOLE_ADVICE =
+  'it has a run of NULs, such as copytruncate leaves in a log whose writer does not open it for appending';
 
 /**
  * UTF-8 lines. By default it reads LF, CRLF and a last line without either, and writes LF.
@@ -62,7 +66,7 @@ export function lines(options: LinesOptions = {}): Framing<string> {
   const read = options.strict ? readStrictly : readAny;
 
   function drain(input: FrameInput): string | undefined {
-    const advice = options.strict && adviceOn(input.peek(input.length), input.offset);
+    const advice = options.strict && formatAdvice(input.peek(input.length), input.offset);
     if (advice) throw locate(new ChannelError('BAD_DATA', advice), input.offset);
     return options.requireTerminator ? undefined : read(input);
   }
@@ -105,8 +109,13 @@ export function takeLine(
   }
 }
 
+/** What is likely to be wrong with a line that has failed. */
+export function adviceOn(line: Buffer, offset: number, endsInLf: boolean): string | undefined {
+  return line.includes(NUL_RUN) ? HOLE_ADVICE : formatAdvice(line, offset, endsInLf);
+}
+
 /** The cause and its cure, if a line is UTF-16 or UTF-32, or is really all the lines of a text with CR line ends. */
-export function adviceOn(line: Buffer, offset: number, endsInLf = false): string | undefined {
+function formatAdvice(line: Buffer, offset: number, endsInLf = false): string | undefined {
   const wide = wideEncodingOf(line, offset);
   if (wide) return encodingAdvice(wide);
   return offset === 0 && !endsInLf && hasCrLineEnds(line) ? CR_ADVICE : undefined;
