@@ -47,7 +47,7 @@ export class LayerProxy {
   /** The worker cannot be thrown at, so a wrong use of the handle fails the method that made it, or the next. */
   useHandle(method: HandleMethod, argument: unknown): void {
     try {
-      this.layer?.[method](argument as Uint8Array);
+      this.layer?.[method]?.(argument as Uint8Array);
     } catch (error) {
       this.#misuse = { error };
     }
