@@ -63,6 +63,13 @@ test('gives the events of eventsource-parser on random streams, at any chunking'
   expect(count).toBeGreaterThan(options.numRuns);
 });
 
+test.each(['a', 'é'])('gives them on a long stream of %j with LF line ends too', async (letter) => {
+  const blockOf = (_, n) =>
+    `${n % 7 ? '' : ': ping\n'}id: ${n}\ndatas\ndata\ndata:${letter.repeat(n % 50)}\n\n`;
+  const input = Buffer.from(Array.from({ length: 2000 }, blockOf).join(''));
+  for (const size of [100, 1e6]) expect(await eventsIn(input, size)).toEqual(eventsByPackage(input));
+});
+
 test('a skip passes over exactly one event', async () => {
   await fc.assert(
     fc.asyncProperty(stream, fc.integer({ min: 1, max: 30 }), async (input, size) => {

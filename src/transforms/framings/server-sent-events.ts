@@ -1,4 +1,5 @@
 // The event stream format of the HTML standard. A block is some lines and then a blank one.
+import { isAscii } from 'node:buffer';
 import {
   ChannelError,
   type FrameInput,
@@ -25,11 +26,15 @@ export interface ServerSentEvent {
 
 const LF = 0x0a;
 const CR = 0x0d;
+const SPACE = 0x20;
 const COLON = 0x3a;
 const MARK = BYTE_ORDER_MARKS['utf-8'];
+const BLANK_LINE = Buffer.of(LF, LF);
 const LINE_END = /\r\n?|\n/;
 /** The blank line may be CRLF. */
 const MAX_OVERHEAD = 2;
+/** A slice keeps its whole string alive, so this also bounds what an event that is kept can hold on to. */
+const LOOKAHEAD_SIZE = 16 * 1024;
 
 /**
  * Server-sent events: `text/event-stream`. An `id` or `retry` in a block without data goes with the next event.
@@ -41,13 +46,17 @@ const MAX_OVERHEAD = 2;
 export function serverSentEvents(options: FramingOptions = {}): Framing<ServerSentEvent> {
   warnOfUnknown('serverSentEvents', options, ['maxSize'] satisfies (keyof FramingOptions)[]);
   const maxSize = checkMaxSize(options.maxSize);
+  let lookahead = new Lookahead(maxSize);
   let mayHaveMark = true;
+  let data: string | undefined;
+  let type = '';
   // These two wait for the next block that has data.
   let id: string | undefined;
   let retry: number | undefined;
   let oversizedAt: number | undefined;
 
   function clear(): void {
+    lookahead = new Lookahead(maxSize);
     mayHaveMark = true;
     id = retry = oversizedAt = undefined;
   }
@@ -62,38 +71,57 @@ export function serverSentEvents(options: FramingOptions = {}): Framing<ServerSe
     for (;;) {
       while (isLineEnd(input.at(0))) input.skip(1);
       input.discard();
-      const size = blockSize(input, atEnd);
-      if ((size ?? input.length - 1) > maxSize) throw tooLarge(input);
-      if (size === undefined) return undefined;
-      const event = parseBlock(input.take(size).toString());
+      if (!parseFromLookahead(input) && !parseAnyBlock(input, atEnd)) return undefined;
+      const event = takeEvent();
       if (event) return event;
     }
   }
 
-  function parseBlock(block: string): ServerSentEvent | undefined {
-    const text = block.includes('\r') ? block.replace(/\r\n?/g, '\n') : block;
-    let data: string | undefined;
-    let type = '';
-    for (
-      let start = 0, end = text.indexOf('\n');
-      end > start;
-      start = end + 1, end = text.indexOf('\n', start)
-    ) {
-      let colon = start;
-      while (colon < end && text.charCodeAt(colon) !== COLON) colon++;
-      const name = text.slice(start, colon);
-      const value = text.slice(text[colon + 1] === ' ' ? colon + 2 : colon + 1, end);
-      if (name === 'data') data = data === undefined ? value : `${data}\n${value}`;
-      else if (name === 'event') type = value;
-      else if (name === 'id' && !value.includes('\0')) id = value;
-      else if (name === 'retry' && /^\d+$/.test(value)) retry = Number(value);
+  function parseFromLookahead(input: FrameInput): boolean {
+    const start = lookahead.indexOfBlock(input);
+    if (start < 0) return false;
+    const { text } = lookahead;
+    if (lookahead.isAscii) input.skip(parseBlock(text, start) - start);
+    else parseBlock(input.take(text.indexOf('\n\n', start) + 2 - start).toString(), 0);
+    return true;
+  }
+
+  /** False if it has not all come. */
+  function parseAnyBlock(input: FrameInput, atEnd: boolean): boolean {
+    const size = blockSize(input, atEnd);
+    if ((size ?? input.length - 1) > maxSize) throw tooLarge(input);
+    if (size === undefined) return false;
+    parseBlock(input.take(size).toString().replace(/\r\n?/g, '\n'), 0);
+    return true;
+  }
+
+  /** Returns the index after the block. Its lines must end in LF. */
+  function parseBlock(text: string, from: number): number {
+    let start = from;
+    while (start < text.length && text.charCodeAt(start) !== LF) {
+      const end = text.indexOf('\n', start);
+      if (isField(text, start, 'data')) {
+        const value = fieldValue(text, start + 'data'.length, end);
+        data = data === undefined ? value : `${data}\n${value}`;
+      } else if (isField(text, start, 'event')) {
+        type = fieldValue(text, start + 'event'.length, end);
+      } else if (isField(text, start, 'id')) {
+        const value = fieldValue(text, start + 'id'.length, end);
+        if (!value.includes('\0')) id = value;
+      } else if (isField(text, start, 'retry')) {
+        const value = fieldValue(text, start + 'retry'.length, end);
+        if (/^\d+$/.test(value)) retry = Number(value);
+      }
+      start = end + 1;
     }
-    if (data === undefined) return undefined;
-    const event: ServerSentEvent = { data };
-    if (type !== '') event.event = type;
-    if (id !== undefined) event.id = id;
-    if (retry !== undefined) event.retry = retry;
-    id = retry = undefined;
+    return start + 1;
+  }
+
+  function takeEvent(): ServerSentEvent | undefined {
+    const event = data === undefined ? undefined : eventOf(data, type, id, retry);
+    if (event) id = retry = undefined;
+    data = undefined;
+    type = '';
     return event;
   }
 
@@ -131,6 +159,57 @@ export function serverSentEvents(options: FramingOptions = {}): Framing<ServerSe
     },
     write: format,
   };
+}
+
+/** Decodes many blocks at once, since a call into Node costs more than a short event. */
+class Lookahead {
+  /** Whole blocks with no CR, one character for each byte. */
+  text = '';
+  isAscii = false;
+  readonly #size: number;
+  /** The positions in the input between which it has looked. */
+  #start = 0;
+  #end = 0;
+
+  constructor(maxSize: number) {
+    this.#size = Math.min(LOOKAHEAD_SIZE, maxSize);
+  }
+
+  /** Where the next block starts in `text`, or -1 if it is not all there or is a comment. */
+  indexOfBlock(input: FrameInput): number {
+    const { offset } = input;
+    if (offset < this.#start || offset >= this.#end) this.#decode(input.peek(this.#size), offset);
+    const index = offset - this.#start;
+    return index < this.text.length && this.text.charCodeAt(index) !== COLON ? index : -1;
+  }
+
+  #decode(bytes: Buffer, offset: number): void {
+    const firstCr = bytes.indexOf(CR);
+    const blankLine = bytes.lastIndexOf(BLANK_LINE, firstCr);
+    this.text = blankLine < 0 ? '' : bytes.toString('latin1', 0, blankLine + BLANK_LINE.length);
+    this.isAscii = isAscii(bytes);
+    this.#start = offset;
+    this.#end = offset + bytes.length;
+  }
+}
+
+/** `startsWith` is several times as slow. */
+function isField(text: string, start: number, name: string): boolean {
+  for (let at = 0; at < name.length; at++)
+    if (text.charCodeAt(start + at) !== name.charCodeAt(at)) return false;
+  const next = text.charCodeAt(start + name.length);
+  return next === COLON || next === LF;
+}
+
+function fieldValue(text: string, colon: number, end: number): string {
+  return text.slice(text.charCodeAt(colon + 1) === SPACE ? colon + 2 : colon + 1, end);
+}
+
+function eventOf(data: string, type: string, id?: string, retry?: number): ServerSentEvent {
+  const event: ServerSentEvent = type === '' ? { data } : { data, event: type };
+  if (id !== undefined) event.id = id;
+  if (retry !== undefined) event.retry = retry;
+  return event;
 }
 
 function isLineEnd(byte: number | undefined): boolean {
