@@ -45,6 +45,8 @@ test('under exactOptionalPropertyTypes, every option may be undefined', () => {
   );
   const compilerOptions = {
     noEmit: true,
+    // A user may check our declarations too.
+    skipLibCheck: false,
     rootDir: '.',
     exactOptionalPropertyTypes: true,
     noErrorTruncation: true,

@@ -55,8 +55,8 @@ export async function openSection(
 /** A driver over the next `size` bytes of another stack, or over all of them. */
 class Part implements Driver, ParentLink, ReadRequest<Buffer | null> {
   readonly call = 'section';
-  readonly read: Driver['read'];
-  readonly write: Driver['write'];
+  readonly read?: NonNullable<Driver['read']>;
+  readonly write?: NonNullable<Driver['write']>;
   readonly waitsForPeer: boolean;
   readonly takesSlices = true;
   /** The parent joins small writes. Here that would make a bound's frames, and which write is too many, depend on timing. */
