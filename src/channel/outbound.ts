@@ -35,14 +35,21 @@ export function pass(entry: ByteStage, item: Item): void {
 export function passData(entry: ByteStage, data: Buffer): void {
   const { stack } = entry;
   let stage = entry;
-  for (let chunk: Buffer | undefined = data; chunk; stage = stage.below as ByteStage) {
-    stage.bytesWritten += chunk.length;
-    if (chunk.length > 0) stack.tracer?.emit('write', stage, { data: chunk });
-    if (stage.output !== 'idle') return void enqueue(stage, chunk);
-    if (!stage.below)
-      return void (mustSyncPosition(stack) ? workAtBase(stage, chunk) : toDriver(stack, chunk));
-    chunk = writeAtOnce(stage, chunk);
+  let chunk: Buffer | undefined = data;
+  stack.scheduler.depth++;
+  while (chunk !== undefined) {
+    const length: number = chunk.length;
+    stage.bytesWritten += length;
+    if (stack.tracer !== undefined && length > 0) stack.tracer.emit('write', stage, { data: chunk });
+    if (stage.below === undefined || stage.output !== 'idle') break;
+    chunk = length > 0 ? writeAtOnce(stage, chunk) : noteEmptyWrite(stage, chunk);
+    stage = stage.below;
   }
+  stack.scheduler.depth--;
+  if (chunk === undefined) return;
+  if (stage.output !== 'idle') enqueue(stage, chunk);
+  else if (mustSyncPosition(stack)) void workAtBase(stack.base, chunk);
+  else toDriver(stack, chunk);
 }
 
 /** Sends a barrier down behind all output so far. */
@@ -113,14 +120,13 @@ function passBarrier(entry: ByteStage, barrier: Barrier): void {
 
 /** Calls an idle stage's `write`, and returns what goes on down in the same loop. */
 function writeAtOnce(stage: TransformStage, chunk: Buffer): Buffer | undefined {
-  if (chunk.length === 0) return noteEmptyWrite(stage, chunk);
   stage.output = 'busy';
   const result = callWrite(stage, chunk);
   const isPlain =
     result === chunk || (result instanceof Buffer && (!stage.oneToOne || result.length === chunk.length));
-  if (!isPlain || stage.writes?.first) return void work(stage, chunk, result);
+  if (!isPlain || stage.writes?.first !== undefined) return void work(stage, chunk, result);
   stage.output = 'idle';
-  return (result as Buffer).length > 0 ? (result as Buffer) : undefined;
+  return result === chunk || (result as Buffer).length > 0 ? (result as Buffer) : undefined;
 }
 
 /** An empty write reaches no method, but counts as a write. */
@@ -129,20 +135,16 @@ function noteEmptyWrite(stage: TransformStage, empty: Buffer): Buffer {
   return empty;
 }
 
+/** The caller raises the scheduler's depth. Going through `stage.call` would cost more than a small write. */
 function callWrite(stage: TransformStage, chunk: Buffer): unknown {
-  if (stage.writeFailure) return null;
-  const { scheduler } = stage.stack;
+  if (stage.writeFailure !== undefined) return null;
   stage.written = 'unflushed';
-  scheduler.depth++;
   try {
     stage.checkAlive();
-    // Not through `stage.call`, which would cost more than a small write.
     return (stage.layer as Required<Transform>).write(chunk, stage.handle);
   } catch (error) {
     stage.failWrite(error, 'write');
     return null;
-  } finally {
-    scheduler.depth--;
   }
 }
 
@@ -165,7 +167,8 @@ async function work(
     stage.queuedBytes += size ?? 0;
     try {
       if (result === NOT_CALLED)
-        result = item instanceof Barrier ? enter(stage, item) : callWrite(stage, item);
+        result =
+          item instanceof Barrier ? enter(stage, item) : stage.run(() => callWrite(stage, item as Buffer));
       if (isPromise(result)) result = await result;
       const expected = stage.oneToOne && !stage.writeFailure ? size : undefined;
       const iterator = isBytes(result) ? undefined : iteratorOf(result, method);

@@ -14,6 +14,9 @@ export type Wait = 'busy' | 'peer';
 export type End = 'base-end' | 'layer-end';
 export type FillResult = 'more' | Wait | End;
 
+/** Calling a layer costs about as much as passing it this many bytes. */
+const CALL_COST_BYTES = 64;
+
 export function isWait(result: string): result is Wait {
   return result === 'busy' || result === 'peer';
 }
@@ -111,18 +114,22 @@ export class Reader {
     let stage = this.resumeAt ?? top;
     /** Set while the stage below has ended. */
     let end: End | undefined;
+    /** The stages up to this one are just waiting for a chunk. */
+    let readyUpTo = stage;
     this.resumeAt = undefined;
     for (const before = top.buffer.length; top.buffer.length === before; ) {
       if (stage !== top && stage.buffer.length > 0) {
         stage = stage.above as TransformStage;
         end = undefined;
+      } else if (stage.below && !end) {
+        readyUpTo = stage;
+        while (stage.below && stage.below.buffer.length === 0 && stage.ready) stage = stage.below;
       }
-      while (!end && stage.below?.buffer.length === 0 && (stage as TransformStage).ready) stage = stage.below;
       if (scheduler.mustWait()) return 'busy';
       const result = stage.below ? stage.step(end) : stage.step();
       if (result === 'more') continue;
-      if (result === 'chunk') stage = this.#climb(stage as TransformStage, top);
-      else if (result === 'input') stage = stage.below as ByteStage;
+      if (result === 'chunk') stage = this.#climb(stage as TransformStage, readyUpTo.depth);
+      else if (result === 'input') stage = readyUpTo = stage.below as ByteStage;
       else if (stage === top || isWait(result)) {
         if (result === 'busy' && stage.below) this.resumeAt = stage;
         return result;
@@ -137,28 +144,23 @@ export class Reader {
   }
 
   /** Takes one chunk up for as long as each layer answers at once, without buffering it. Returns the stage that it reached. */
-  #climb(first: TransformStage, top: ByteStage): TransformStage {
+  #climb(first: TransformStage, maxDepth: number): TransformStage {
     const { scheduler } = this.stack;
     let stage = first;
     let chunk: Buffer | undefined = stage.takeChunk();
-    const cost = costOf(chunk.length);
-    for (chunk = stage.read(chunk); chunk; chunk = stage.read(chunk)) {
+    const size = chunk.length;
+    for (chunk = stage.read(chunk); chunk !== undefined; chunk = stage.read(chunk)) {
       const { buffer } = stage;
-      const above = stage.above as TransformStage;
-      if (
-        stage === top ||
-        !above.ready ||
-        buffer.length > 0 ||
-        chunk.length > MAX_CHUNK ||
-        scheduler.paused
-      ) {
+      const { length } = chunk;
+      if (stage.depth >= maxDepth || buffer.length > 0 || length > MAX_CHUNK || scheduler.paused) {
         buffer.push(chunk);
         break;
       }
-      buffer.offset += chunk.length;
-      stage = above;
+      buffer.offset += length;
+      stage = stage.above as TransformStage;
     }
-    scheduler.work += cost * (stage.depth - first.depth + 1);
+    const layers = stage.depth - first.depth + 1;
+    scheduler.work += costOf((size + CALL_COST_BYTES) * layers);
     return stage;
   }
 

@@ -42,6 +42,7 @@ export function sendMessage<Out>(
   const { stack } = framing;
   function start(bytes: Bytes): Promise<void> {
     const plan = put(stack, framing, bytes);
+    spend(costOf(bytes.length));
     // A message that fills the stream has just ended it.
     if (plan === END) return barrier(stack.top, END, 'send', signal);
     // If this fails, so does the flush behind it.
@@ -90,7 +91,7 @@ function encode<Out>(stack: Stack, framing: Encoder<Out>, data: Out): Bytes {
 
 function startWrite(stack: Stack, framing: Encoder<never>, bytes: Bytes): Promise<void> {
   const plan = put(stack, framing, bytes);
-  return plan ? barrier(stack.top, plan, 'write') : whenRoom(stack.top, 0, 'write');
+  return plan ? barrier(stack.top, plan, 'write') : whenRoom(stack.top, costOf(bytes.length), 'write');
 }
 
 /** Starts bytes on their way down. Returns what must follow them, if they are a whole record. */
@@ -99,7 +100,6 @@ function put(stack: Stack, framing: Encoder<never>, bytes: Bytes): Plan | undefi
   checkOutput(top);
   if (typeof bytes === 'string' && joinsText(stack, bytes)) stack.writer.writeText(bytes);
   else passData(top, toBuffer(bytes));
-  spend(costOf(bytes.length));
   if (!framing?.endsRecord) return undefined;
   return stack.hasRecords ? END_RECORD : endOutput(stack);
 }
