@@ -20,7 +20,7 @@ const ALLOWED = [
     [...SHARED, 'transforms/', 'protocols/tcl/', 'picomatch'],
   ]),
   ['adapters/rxjs/', [...SHARED, 'rxjs']],
-  ['adapters/streams/', [...SHARED, 'adapters/tls/start-tls.js']],
+  ['adapters/streams/', [...SHARED, 'transforms/support/', 'adapters/tls/start-tls.js']],
   ['adapters/tls/', [...SHARED, 'adapters/streams/']],
   ['adapters/threads/', SHARED],
   ['trace/', [...SHARED, 'transforms/']],

@@ -1,5 +1,6 @@
 import type { MaybePromise, Output, Transform } from '../channel/index.js';
 import { checkInteger, warnOfUnknown } from '../helpers/options.js';
+import { MAX_TIMER_MS } from '../helpers/waiting.js';
 import { exclusive } from '../transforms/support/exclusive.js';
 import { failAfter } from '../transforms/support/output.js';
 
@@ -19,9 +20,6 @@ export function fault(options: FaultOptions): Transform {
   checkOptions(options);
   const { action, method = 'read', at = 0 } = options;
   let passed = 0;
-  const guard = exclusive(() => {
-    passed = 0;
-  });
 
   const hook = (name: Hook): MaybePromise<void> => {
     if (name !== method) return undefined;
@@ -34,19 +32,17 @@ export function fault(options: FaultOptions): Transform {
     const index = at - passed;
     passed += data.length;
     if (action === 'cut') return data.subarray(0, Math.max(0, index));
-    return index >= 0 && index < data.length ? strike(options, data, index) : data;
+    return index >= 0 && index < data.length ? inject(options, data, index) : data;
+  };
+
+  const start = async (): Promise<void> => {
+    passed = 0;
+    await hook('initialize');
   };
 
   return {
     name: 'fault',
-    async initialize(mode): Promise<void> {
-      await hook('initialize');
-      guard.initialize(mode);
-    },
-    finalize(): MaybePromise<void> {
-      guard.finalize();
-      return hook('finalize');
-    },
+    ...exclusive(start, () => hook('finalize')),
     limit(): MaybePromise<number> {
       // Taking nothing past the fault's byte leaves the rest to be read after the pop.
       if (method === 'read' && passed < at) return at - passed;
@@ -61,7 +57,7 @@ export function fault(options: FaultOptions): Transform {
   };
 }
 
-function strike(options: FaultOptions, data: Buffer, index: number): Output {
+function inject(options: FaultOptions, data: Buffer, index: number): Output {
   if (options.action === 'throw') {
     return failAfter(data.subarray(0, index), errorFor(options, `at byte ${options.at ?? 0}`));
   }
@@ -99,5 +95,5 @@ function checkOptions(options: FaultOptions): void {
     );
   }
   checkInteger('at', at ?? 0);
-  if (options.action === 'delay') checkInteger('ms', options.ms, 0, 2 ** 31 - 1);
+  if (options.action === 'delay') checkInteger('ms', options.ms, 0, MAX_TIMER_MS);
 }

@@ -1,7 +1,7 @@
 import { closeSync, fchmodSync, fstatSync, open, writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { promisify } from 'node:util';
-import type { Transform } from '../channel/index.js';
+import type { Layer, Mode, Transform } from '../channel/index.js';
 import { EMPTY, kindOf, MIB, toBuffer } from '../helpers/bytes.js';
 import { hasCode } from '../helpers/errors.js';
 import { exclusive } from '../transforms/support/exclusive.js';
@@ -85,7 +85,7 @@ class RecordingFile {
   }
 }
 
-/** Tells what passes a layer as one TCP connection. */
+/** Writes what passes a layer as one TCP connection. */
 class Connection {
   readonly file: RecordingFile;
   readonly #base: Partial<Socket> | undefined;
@@ -148,49 +148,42 @@ class Connection {
  */
 export function record(path: string): Recorder {
   if (typeof path !== 'string') throw new TypeError(`record needs a path, not ${kindOf(path)}`);
-  const guard = exclusive();
-  let fd: number | undefined;
+  let fd: number;
   let connection: Connection | undefined;
   let hasOutput = false;
 
-  function release(): void {
-    if (fd !== undefined) closeSync(fd);
-    fd = connection = undefined;
-    guard.finalize();
+  async function start({ writable }: Mode, { base }: Layer): Promise<void> {
+    hasOutput = writable;
+    // A socket forgets its addresses when the peer resets it, which may happen while the file opens.
+    const endpoints = endpointsOf(base);
+    fd = await promisify(open)(path, 'w', OWNER_ONLY);
+    try {
+      connection = new Connection(new RecordingFile(fd), base, endpoints);
+    } catch (error) {
+      closeSync(fd);
+      throw error;
+    }
+  }
+
+  function stop(): void {
+    if (!connection) return;
+    try {
+      if (!hasOutput) connection.end('outbound');
+      connection.finish();
+    } finally {
+      connection = undefined;
+      closeSync(fd);
+    }
   }
 
   return {
     name: 'record',
     oneToOne: true,
-    async initialize(mode, { base }): Promise<void> {
-      guard.initialize(mode);
-      hasOutput = mode.writable;
-      // A socket forgets its addresses when the peer resets it, which may happen while the file opens.
-      const endpoints = endpointsOf(base);
-      try {
-        fd = await promisify(open)(path, 'w', OWNER_ONLY);
-        connection = new Connection(new RecordingFile(fd), base, endpoints);
-      } catch (error) {
-        release();
-        throw error;
-      }
-    },
+    ...exclusive(start, stop),
     read: (data) => connection?.carry(false, data) ?? data,
     write: (data) => connection?.carry(true, data) ?? data,
-    drain(reason): void {
-      if (reason === 'end') connection?.end('inbound');
-    },
-    flush(reason): void {
-      if (reason === 'end') connection?.end('outbound');
-    },
+    drain: (reason) => (reason === 'end' ? connection?.end('inbound') : null),
+    flush: (reason) => (reason === 'end' ? connection?.end('outbound') : null),
     keylog: (line) => connection?.file.insertSecrets(secretsBlock(toBuffer(line))),
-    finalize(): void {
-      try {
-        if (!hasOutput) connection?.end('outbound');
-        connection?.finish();
-      } finally {
-        release();
-      }
-    },
   };
 }

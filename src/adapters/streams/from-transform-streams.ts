@@ -1,15 +1,8 @@
 import { Duplex } from 'node:stream';
-import {
-  ChannelError,
-  type DrainReason,
-  type FlushReason,
-  type Layer,
-  type Mode,
-  type Output,
-  type Transform,
-} from '../../channel/index.js';
+import type { Layer, Mode, Output, Transform } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { ignore } from '../../helpers/waiting.js';
+import { exclusive } from '../../transforms/support/exclusive.js';
 import { type Listener, MAX_HELD_BYTES, StreamRun } from './stream-run.js';
 
 type StreamMaker = () => NodeJS.ReadWriteStream | { readable: ReadableStream; writable: WritableStream };
@@ -42,22 +35,25 @@ export function fromTransformStreams(streams: TransformStreams): Transform {
     'write',
     'name',
   ] satisfies (keyof TransformStreams)[]);
-  let inUse = false;
   let input: Side | undefined;
   let output: Side | undefined;
   let writeOnly = false;
 
+  function start(mode: Mode, layer: Layer): void {
+    writeOnly = !mode.readable;
+    input = streams.read && new Side(streams.read, toReader(layer));
+    output = streams.write && new Side(streams.write, toBelow(layer));
+  }
+
+  function stop(): void {
+    input?.discard();
+    output?.discard();
+  }
+
   return {
     name: streams.name ?? 'streams',
     seekable: false,
-
-    initialize(mode: Mode, layer: Layer): void {
-      if (inUse) throw new ChannelError('UNSUPPORTED', 'this transform is already pushed; make another');
-      inUse = true;
-      writeOnly = !mode.readable;
-      input = streams.read && new Side(streams.read, toReader(layer));
-      output = streams.write && new Side(streams.write, toBelow(layer));
-    },
+    ...exclusive(start, stop),
 
     /** The reader wants more: the sign for a stream that ran ahead of it to go on. */
     limit(): number {
@@ -74,22 +70,16 @@ export function fromTransformStreams(streams: TransformStreams): Transform {
       return output.run().feed(data);
     },
 
-    drain: (reason: DrainReason): Output | undefined =>
+    drain: (reason): Output | undefined =>
       reason === 'close' ? null : input?.finish({ evenIfUnused: reason === 'end' }),
 
-    flush(reason: FlushReason): Output | undefined {
+    flush(reason): Output | undefined {
       if (reason === 'flush') return output?.current?.flush();
       // On a two-way channel, a layer that was only read through leaves the other direction clean.
       return output?.finish({ evenIfUnused: writeOnly });
     },
 
     clear: (): void => input?.discard(),
-
-    finalize(): void {
-      input?.discard();
-      output?.discard();
-      inUse = false;
-    },
   };
 }
 

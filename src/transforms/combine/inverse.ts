@@ -5,6 +5,7 @@ import {
   type Layer,
   type MaybePromise,
   type Method,
+  type Mode,
   nameOf,
   type Output,
   partsOf,
@@ -29,7 +30,6 @@ export function inverse(transform: Transform): Transform {
   const name = `inverse(${nameOf(transform)})`;
   const parts = partsOf(transform) as Transform[] | undefined;
   if (parts) return compose(parts.map(inverse).reverse(), { name });
-  const guard = exclusive();
   let handle: InnerLayer;
   let supported = new Set<Method>();
 
@@ -76,6 +76,16 @@ export function inverse(transform: Transform): Transform {
     handle.ended = false;
   }
 
+  async function initialize({ readable, writable }: Mode, layer: Layer): Promise<Method[]> {
+    handle = new InnerLayer(layer);
+    supported = await initializeInner(transform, { readable: writable, writable: readable }, handle);
+    const methods: Method[] = ['initialize', 'finalize'];
+    if (supported.has('write')) methods.push('read');
+    if (supported.has('flush')) methods.push('drain');
+    if (supported.has('read')) methods.push('write', 'flush');
+    return methods;
+  }
+
   return {
     name,
     oneToOne: transform.oneToOne,
@@ -84,29 +94,7 @@ export function inverse(transform: Transform): Transform {
     get dead(): boolean {
       return transform.dead === true;
     },
-    async initialize(mode, layer): Promise<Method[]> {
-      guard.initialize(mode);
-      handle = new InnerLayer(layer);
-      try {
-        supported = await initializeInner(
-          transform,
-          { readable: mode.writable, writable: mode.readable },
-          handle,
-        );
-      } catch (error) {
-        guard.finalize();
-        throw error;
-      }
-      const methods: Method[] = ['initialize', 'finalize'];
-      if (supported.has('write')) methods.push('read');
-      if (supported.has('flush')) methods.push('drain');
-      if (supported.has('read')) methods.push('write', 'flush');
-      return methods;
-    },
-    async finalize(): Promise<void> {
-      await finalizeInner(transform, handle);
-      guard.finalize();
-    },
+    ...exclusive(initialize, () => finalizeInner(transform, handle)),
     read(data): MaybePromise<Output> {
       handle.written = true;
       return inner.write(data, handle);

@@ -7,6 +7,8 @@ import {
   type Framing,
   type Layer,
   locate,
+  type MaybePromise,
+  type Mode,
   methodsOf,
   nameOf,
   type Output,
@@ -55,7 +57,6 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
   if (onSkip && !framing.skip)
     throw new TypeError(`onSkip needs a framing with skip, unlike ${nameOf(framing)}`);
   if (framing.endsRecord) throw new TypeError('payloads cannot use a framing whose messages are records');
-  const guard = exclusive();
   const cursor = new Cursor();
   const decoder = new FrameDecoder(framing, cursor);
   /** The start of a message that is not complete. */
@@ -152,22 +153,22 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
     }
   }
 
+  async function initialize(mode: Mode, layer: Layer): Promise<string[]> {
+    const methods = methodsOf(framing, await framing.initialize?.(mode, layer));
+    drains = methods.includes('drain');
+    const reading = methods.includes('read') ? ['limit', 'read', 'drain', 'clear'] : [];
+    return methods.includes('write') ? [...reading, 'write'] : reading;
+  }
+
+  function finalize(layer: Layer): MaybePromise<void> {
+    restart();
+    return framing.finalize?.(layer);
+  }
+
   return {
     name,
     seekable: false,
-    async initialize(mode, layer): Promise<string[]> {
-      guard.initialize(mode);
-      try {
-        const methods = methodsOf(framing, await framing.initialize?.(mode, layer));
-        restart();
-        drains = methods.includes('drain');
-        const reading = methods.includes('read') ? ['limit', 'read', 'drain', 'clear'] : [];
-        return methods.includes('write') ? [...reading, 'write'] : reading;
-      } catch (error) {
-        guard.finalize();
-        throw error;
-      }
-    },
+    ...exclusive(initialize, finalize),
     limit: (): number => Math.max(bad ? TAKEN_WHILE_SKIPPING : MIN_TAKEN, held.length, lastSize),
     read(data, layer): Output {
       held.push(data);
@@ -183,10 +184,5 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
       return framing.clear?.(layer);
     },
     write: (data): Output => framing.write(data),
-    finalize(layer) {
-      restart();
-      guard.finalize();
-      return framing.finalize?.(layer);
-    },
   };
 }

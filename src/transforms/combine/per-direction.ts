@@ -35,7 +35,6 @@ export function perDirection({
     // The writers are popped first, so that their trailers are out before a reader waits for the peer's.
     return compose([...readers, ...writers], { name });
   }
-  const guard = exclusive();
   const started: [Transform, Layer][] = [];
   let readerHandle: Layer;
   let writerHandle: Layer;
@@ -62,9 +61,32 @@ export function perDirection({
     return wanted.filter((method) => supported.has(method));
   }
 
+  async function initialize(mode: Mode, layer: Layer): Promise<Method[]> {
+    readerHandle = overriding(layer, {
+      send: () => refuse('reading', 'send'),
+      receive: (options) => receive(layer, options),
+    });
+    trailer = 'none';
+    writerHandle = overriding(layer, {
+      deliver: () => refuse('writing', 'deliver'),
+      receive: () => refuse('writing', 'receive'),
+    });
+    const methods: Method[] = ['initialize', 'finalize'];
+    try {
+      if (mode.readable)
+        methods.push(...(await start(read, { ...mode, writable: false }, INPUT_METHODS, readerHandle)));
+      if (mode.writable)
+        methods.push(...(await start(write, { ...mode, readable: false }, OUTPUT_METHODS, writerHandle)));
+    } catch (error) {
+      await finalize();
+      throw error;
+    }
+    writerFlushes = methods.includes('flush');
+    return methods;
+  }
+
   async function finalize(): Promise<void> {
     for (const [transform, layer] of started.splice(0)) await finalizeInner(transform, layer);
-    guard.finalize();
   }
 
   return {
@@ -76,31 +98,7 @@ export function perDirection({
     get dead(): boolean {
       return read.dead === true || write.dead === true;
     },
-    async initialize(mode, layer): Promise<Method[]> {
-      guard.initialize(mode);
-      readerHandle = withHooks(layer, {
-        send: () => refuse('reading', 'send'),
-        receive: (options) => receive(layer, options),
-      });
-      trailer = 'none';
-      writerHandle = withHooks(layer, {
-        deliver: () => refuse('writing', 'deliver'),
-        receive: () => refuse('writing', 'receive'),
-      });
-      const methods: Method[] = ['initialize', 'finalize'];
-      try {
-        if (mode.readable)
-          methods.push(...(await start(read, { ...mode, writable: false }, INPUT_METHODS, readerHandle)));
-        if (mode.writable)
-          methods.push(...(await start(write, { ...mode, readable: false }, OUTPUT_METHODS, writerHandle)));
-      } catch (error) {
-        await finalize();
-        throw error;
-      }
-      writerFlushes = methods.includes('flush');
-      return methods;
-    },
-    finalize,
+    ...exclusive(initialize, finalize),
     limit: () => reader.limit(readerHandle),
     read: (data) => reader.read(data, readerHandle),
     drain(reason) {
@@ -120,11 +118,11 @@ export function perDirection({
   };
 }
 
-function withHooks(layer: Layer, hooks: Partial<Layer>): Layer {
-  return new Proxy(layer, { get: (_, name: keyof Layer) => hooks[name] ?? layer[name] });
+function overriding(layer: Layer, overrides: Partial<Layer>): Layer {
+  return new Proxy(layer, { get: (_, name: keyof Layer) => overrides[name] ?? layer[name] });
 }
 
 /** The other direction is another transform's, whose stream this would break into. */
-function refuse(side: string, hook: string): never {
-  throw new ChannelError('UNSUPPORTED', `the ${side} side of perDirection cannot ${hook}`);
+function refuse(side: string, method: string): never {
+  throw new ChannelError('UNSUPPORTED', `the ${side} side of perDirection cannot ${method}`);
 }

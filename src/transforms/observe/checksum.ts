@@ -1,4 +1,4 @@
-import type { Layer, Transform } from '../../channel/index.js';
+import type { Layer, Mode, Transform } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { exclusive } from '../support/exclusive.js';
 import { History, MAX_TAKEN_BACK } from '../support/history.js';
@@ -21,22 +21,23 @@ export interface Checksum extends Transform {
  */
 export function checksum(algorithm: string, options: ObserverOptions = {}): Checksum {
   warnOfUnknown('checksum', options, ['exact', 'name'] satisfies (keyof ObserverOptions)[]);
-  const { initialize, finalize } = exclusive();
   let input: Pick<Sum, 'update' | 'digest'> = newSum(algorithm);
   let output = newSum(algorithm);
+
+  function start(_mode: Mode, layer: Layer): void {
+    input = options.exact ? new SumOfUsed(newSum(algorithm), layer) : newSum(algorithm);
+    output = newSum(algorithm);
+  }
+
+  /** The exact sum lets go of the bytes that it has kept, and of the channel. */
+  function stop(): void {
+    if (input instanceof SumOfUsed) input = input.current();
+  }
+
   return {
     name: options.name ?? 'checksum',
     oneToOne: true,
-    initialize(mode, layer): void {
-      initialize(mode);
-      input = options.exact ? new SumOfUsed(newSum(algorithm), layer) : newSum(algorithm);
-      output = newSum(algorithm);
-    },
-    finalize(): void {
-      // The exact sum lets go of the bytes that it has kept, and of the channel.
-      if (input instanceof SumOfUsed) input = input.current();
-      finalize();
-    },
+    ...exclusive(start, stop),
     clear(layer): void {
       if (input instanceof SumOfUsed && layer.buffered === 0) input.dropUnused();
     },

@@ -49,10 +49,13 @@ export function counter(options: ObserverOptions = {}): Counter {
 }
 
 function exactCounter(name: string): Counter {
-  const { initialize, finalize } = exclusive();
   let earlier = 0;
   let current: Layer | undefined;
   const bytesRead = (): number => earlier + (current?.used ?? 0);
+  const { initialize, finalize } = exclusive(undefined, (layer) => {
+    earlier += layer.used;
+    current = undefined;
+  });
   return {
     name,
     oneToOne: true,
@@ -61,16 +64,12 @@ function exactCounter(name: string): Counter {
     },
     bytesWritten: 0,
     initialize(mode: Mode, layer: Layer): void {
-      initialize(mode);
+      initialize(mode, layer);
       current = layer;
       // A copy made with `{ ...layer }` has the getter's value at that time, and not the getter.
       Reflect.defineProperty(this ?? {}, 'bytesRead', { get: bytesRead });
     },
-    finalize(layer: Layer): void {
-      earlier += layer.used;
-      current = undefined;
-      finalize();
-    },
+    finalize,
     read: unchanged,
     write,
   };

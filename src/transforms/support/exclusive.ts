@@ -1,22 +1,31 @@
-import { ChannelError, type Mode } from '../../channel/index.js';
+import { ChannelError, type Layer, type MaybePromise, type Mode } from '../../channel/index.js';
+import { isPromise } from '../../helpers/waiting.js';
 
-interface Guard {
-  initialize(mode: Mode): void;
-  finalize(): void;
+interface Guarded<Started> {
+  initialize(mode: Mode, layer: Layer): Started;
+  finalize(layer: Layer): MaybePromise<void>;
 }
 
-/** The `initialize` and `finalize` of a stateful transform, which can serve only one layer at a time. */
-export function exclusive(start?: (mode: Mode) => void, stop?: () => void): Guard {
+/**
+ * The `initialize` and `finalize` of a stateful transform, which can serve only one layer at a time.
+ * If `start` fails, the transform is free again, and `stop` is not called.
+ */
+export function exclusive<Started = void>(
+  start?: (mode: Mode, layer: Layer) => Started,
+  stop?: (layer: Layer) => MaybePromise<void>,
+): Guarded<Started> {
   let inUse = false;
   return {
-    initialize(mode): void {
+    initialize(mode, layer): Started {
       if (inUse) throw new ChannelError('UNSUPPORTED', 'this transform is already pushed; make a new one');
-      start?.(mode);
+      const started = start?.(mode, layer);
       inUse = true;
+      if (isPromise(started)) started.then(undefined, () => (inUse = false));
+      return started as Started;
     },
-    finalize(): void {
+    finalize(layer): MaybePromise<void> {
       inUse = false;
-      stop?.();
+      return stop?.(layer);
     },
   };
 }

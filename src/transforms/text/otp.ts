@@ -2,6 +2,7 @@ import {
   type Bytes,
   type Channel,
   ChannelError,
+  type Layer,
   type MaybePromise,
   type Transform,
 } from '../../channel/index.js';
@@ -20,7 +21,6 @@ export function otp(keys: {
     throw new TypeError('otp needs a key for read, for write or for both');
   }
   const [input, output] = [keys.read, keys.write].map((key) => (key === undefined ? undefined : padOf(key)));
-  const guard = exclusive();
   /** Where the read key stood at the push, until the read-ahead's share of it has been returned. */
   let spentAtPush: number | undefined;
 
@@ -30,24 +30,25 @@ export function otp(keys: {
     spentAtPush = undefined;
   }
 
+  function start(): void {
+    spentAtPush = input?.spent;
+  }
+
+  /** A pop does not drain a layer that has failed, or has met the end of input. */
+  function stop(layer: Layer): void {
+    if (input && spentAtPush !== undefined) unspend(input.spent - spentAtPush - layer.used);
+  }
+
   return {
     name: 'otp',
     oneToOne: true,
     seekable: false,
-    initialize(mode): void {
-      guard.initialize(mode);
-      spentAtPush = input?.spent;
-    },
+    ...exclusive(start, stop),
     // Read-ahead must not run past the key: what follows may be meant for after the pop.
     limit: input?.available ?? ((): number => NO_LIMIT),
     read: input ? (data, layer) => input.apply(data, layer.buffered) : unchanged,
     drain: (reason, layer): void => (reason === 'pop' ? unspend(layer.buffered) : undefined),
     write: output ? (data) => output.apply(data, 0) : unchanged,
-    finalize(layer): void {
-      guard.finalize();
-      // A pop does not drain a layer that has failed, or has met the end of input.
-      if (input && spentAtPush !== undefined) unspend(input.spent - spentAtPush - layer.used);
-    },
   };
 }
 
