@@ -1,7 +1,7 @@
 // The header of a gzip member: RFC 1952, section 2.3.
 import { isUtf8 } from 'node:buffer';
 import { EMPTY } from '../../helpers/bytes.js';
-import { crc32 } from '../support/crc32.js';
+import { crc32 } from '../support/sums.js';
 import { Damage } from './format.js';
 
 /** What a gzip member says of the file that it holds. */

@@ -10,8 +10,7 @@ import {
 } from '../../channel/index.js';
 import { excerpt } from '../../helpers/errors.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import { fieldOf, MAX_FIELD_BYTES } from './fields.js';
-import { declaresTooMuch, payloadOf } from './payload.js';
+import { declaresTooMuch, fieldOf, MAX_FIELD_BYTES, payloadOf } from './support.js';
 
 const LF = 0x0a;
 const CR = 0x0d;

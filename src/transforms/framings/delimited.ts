@@ -8,7 +8,7 @@ import {
   noDelimiter,
 } from '../../channel/index.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import { payloadOf } from './payload.js';
+import { payloadOf } from './support.js';
 
 /** Messages that each end in `delimiter`. The last one of the input may lack it. */
 export function delimited(delimiter: Bytes, options: FramingOptions = {}): Framing<Buffer, Bytes> {

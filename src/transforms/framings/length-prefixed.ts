@@ -11,7 +11,7 @@ import {
   type Step,
 } from '../../channel/index.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import { declaresTooMuch, payloadOf } from './payload.js';
+import { declaresTooMuch, payloadOf } from './support.js';
 
 /** The options of {@link lengthPrefixed}. */
 export interface LengthPrefixedOptions extends FramingOptions {

@@ -9,7 +9,7 @@ import {
 } from '../../channel/index.js';
 import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { unexpectedByte } from '../support/output.js';
-import { declaresTooMuch, payloadOf } from './payload.js';
+import { declaresTooMuch, payloadOf } from './support.js';
 
 const ZERO = 0x30;
 const COLON = 0x3a;

@@ -2,8 +2,8 @@ import type { Layer, Mode, Transform } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { exclusive } from '../support/exclusive.js';
 import { History, MAX_TAKEN_BACK } from '../support/history.js';
+import { newSum, type Sum } from '../support/sums.js';
 import type { ObserverOptions } from './counter.js';
-import { newSum, type Sum } from './sums.js';
 
 /** A layer that sums the bytes that cross it. */
 export interface Checksum extends Transform {

@@ -1,5 +1,5 @@
 // Node's own gunzip hides the header and runs on into the next member, so only the deflate stream inside is left to it.
-import { crc32 } from '../../support/crc32.js';
+import { crc32 } from '../../support/sums.js';
 import { Damage, type Decoder, type Decoding } from '../format.js';
 import { type GzipHeader, HeaderParser } from '../gzip-header.js';
 

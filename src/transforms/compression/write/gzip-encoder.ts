@@ -1,5 +1,5 @@
 import { EMPTY } from '../../../helpers/bytes.js';
-import { crc32 } from '../../support/crc32.js';
+import { crc32 } from '../../support/sums.js';
 import type { Encoder, Ending } from '../format.js';
 
 /** Puts a gzip header and trailer around a raw deflate stream. */

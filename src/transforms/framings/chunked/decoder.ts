@@ -3,7 +3,7 @@
 import { ChannelError, locate } from '../../../channel/index.js';
 import { excerpt } from '../../../helpers/errors.js';
 import { unexpectedByte } from '../../support/output.js';
-import { fieldOf, MAX_FIELD_BYTES } from '../fields.js';
+import { fieldOf, MAX_FIELD_BYTES } from '../support.js';
 
 const LF = 0x0a;
 const CR = 0x0d;

@@ -11,7 +11,7 @@ import { excerpt } from '../../../helpers/errors.js';
 import { warnOfUnknown } from '../../../helpers/options.js';
 import { exclusive } from '../../support/exclusive.js';
 import { receiveTrailer, sendTrailer } from '../../support/trailer.js';
-import { fieldOf } from '../fields.js';
+import { fieldOf } from '../support.js';
 import { ChunkedDecoder } from './decoder.js';
 
 /** The layer that {@link chunked} makes. */
