@@ -1,6 +1,6 @@
 import { type Bytes, type Channel, createChannel } from '../channel/index.js';
 import { checkInteger, warnOfUnknown } from '../helpers/options.js';
-import { cut, cutAtRandom } from './cuts.js';
+import { cut, cutAtRandom } from './chunkings.js';
 
 /** A two-way channel with scripted input. `base.written()` is all that has reached it. */
 export type TestChannel = Channel<{ written(): Buffer }>;

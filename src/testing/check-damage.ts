@@ -1,8 +1,8 @@
 // What a layer makes of bad input must not depend on how that input was cut.
 import { isDeepStrictEqual } from 'node:util';
 import { type Channel, type ChannelError, partsOf } from '../channel/index.js';
-import { cuttingsFor, randomSource, WHOLE } from './cuts.js';
-import { expectBytes, type MakeLayer, show, TAIL, trial } from './trial.js';
+import { chunkingsFor, randomSource, WHOLE } from './chunkings.js';
+import { expectBytes, type MakeLayer, show, TAIL, withChannel } from './expect.js';
 
 /** The options of `checkLayer` that feed a layer bad input. */
 export interface DamageCheckOptions {
@@ -41,14 +41,16 @@ export async function checkDamage(
   const random = randomSource(seed + wire.length);
   const isStack = (partsOf(make())?.length ?? 1) > 1;
   const outcomeInOneChunk = (input: Buffer, description: string): Promise<Outcome> =>
-    trial('damage', `${label} ${description}`, WHOLE.apply(input), (channel) => outcomeOf(channel, make));
+    withChannel('damage', `${label} ${description}`, WHOLE.split(input), (channel) =>
+      outcomeOf(channel, make),
+    );
 
   for (let index = 0; index < count; index++) {
     const { input, description } = variantOf(wire, index, random);
     const expected = await outcomeInOneChunk(input, description);
-    for (const cutting of cuttingsFor(input.length, seed + index).slice(1)) {
-      const how = `${label} ${description}, read ${cutting.description} and not in one`;
-      await trial('damage', how, cutting.apply(input), async (channel) => {
+    for (const chunking of chunkingsFor(input.length, seed + index).slice(1)) {
+      const how = `${label} ${description}, read ${chunking.description} and not in one`;
+      await withChannel('damage', how, chunking.split(input), async (channel) => {
         const actual = await outcomeOf(channel, make);
         expectSameReading(actual, expected);
         // When a part fails or ends early, those below it are popped in mid-stream, with whatever they have read ahead.
@@ -63,7 +65,7 @@ export async function checkDamage(
   const exhaustive = wire.length <= MAX_EXHAUSTIVE_SIZE;
   for (let index = 0; index < (exhaustive ? wire.length * 8 : count); index++) {
     const { input, description } = flipped(wire, exhaustive ? index : random(wire.length * 8));
-    await trial('checksum', `${label} ${description}`, [input], async (channel) =>
+    await withChannel('checksum', `${label} ${description}`, [input], async (channel) =>
       expectDetected(await outcomeOf(channel, make), good),
     );
   }
@@ -109,14 +111,14 @@ async function outcomeOf(channel: Channel, make: MakeLayer): Promise<Outcome> {
   const readToEnd = async (): Promise<void> => {
     for await (const item of source) items.push(item);
   };
-  const error = await faultOf(readToEnd());
-  const popError = await faultOf(channel.pop());
+  const error = await failureOf(readToEnd());
+  const popError = await failureOf(channel.pop());
   const output = layer.kind === 'framing' ? items : Buffer.concat(items as Buffer[]);
   return { output, error, popError, rest: await channel.readAll() };
 }
 
 /** An error's code and offset. Its text is left out, since it may quote whatever input was at hand. */
-function faultOf(work: Promise<unknown>): Promise<string | undefined> {
+function failureOf(work: Promise<unknown>): Promise<string | undefined> {
   return work.then(
     () => undefined,
     (error: ChannelError) =>

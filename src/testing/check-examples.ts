@@ -2,8 +2,8 @@
 import type { Bytes } from '../channel/index.js';
 import { toBuffer } from '../helpers/bytes.js';
 import { checkDamage, type DamageCheckOptions } from './check-damage.js';
-import { cuttingsFor, WHOLE } from './cuts.js';
-import { expectBytes, expectReading, explained, type MakeLayer, outputOf } from './trial.js';
+import { chunkingsFor, WHOLE } from './chunkings.js';
+import { expectBytes, expectReading, type MakeLayer, outputOf, withContext } from './expect.js';
 
 /** The options of `checkLayer` that transforms and framings share. */
 export interface CheckOptions<In = unknown, Out = unknown> extends DamageCheckOptions {
@@ -22,17 +22,25 @@ export async function checkExamples(make: MakeLayer, options: CheckOptions): Pro
   for (const [index, [given, output]] of read.entries()) {
     const [input, label] = [toBuffer(given), `read[${index}]`];
     const expected = isFraming ? await messagesMeant(make, input, output) : toBuffer(output as Bytes);
-    for (const cutting of cuttingsFor(input.length, seed))
-      await expectReading('example', `${label} ${cutting.description}`, make, cutting.apply(input), expected);
+    for (const chunking of chunkingsFor(input.length, seed))
+      await expectReading(
+        'example',
+        `${label} ${chunking.description}`,
+        make,
+        chunking.split(input),
+        expected,
+      );
     await checkDamage(make, input, label, options);
   }
 
   for (const [index, [given, expected]] of write.entries()) {
     const data = isFraming ? undefined : toBuffer(given as Bytes);
-    for (const cutting of data ? cuttingsFor(data.length, seed) : [WHOLE]) {
-      const how = `write[${index}] ${cutting.description}`;
-      const output = await outputOf('example', how, make, data ? cutting.apply(data) : [given]);
-      await explained('example', how, async () => expectBytes('what is written', output, toBuffer(expected)));
+    for (const chunking of data ? chunkingsFor(data.length, seed) : [WHOLE]) {
+      const how = `write[${index}] ${chunking.description}`;
+      const output = await outputOf('example', how, make, data ? chunking.split(data) : [given]);
+      await withContext('example', how, async () =>
+        expectBytes('what is written', output, toBuffer(expected)),
+      );
     }
   }
 }

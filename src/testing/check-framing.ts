@@ -1,8 +1,8 @@
 import { type Framing, partsOf } from '../channel/index.js';
 import { checkDamage } from './check-damage.js';
 import type { CheckOptions } from './check-examples.js';
-import { type Cutting, cuttingsFor, WHOLE } from './cuts.js';
-import { expectBytes, expectMessages, expectReading, outputOf, TAIL, trial } from './trial.js';
+import { type Chunking, chunkingsFor, WHOLE } from './chunkings.js';
+import { expectBytes, expectMessages, expectReading, outputOf, TAIL, withChannel } from './expect.js';
 
 /** The options of `checkLayer` for a framing. */
 export interface FramingCheckOptions<Message, Out = Message> extends CheckOptions<Message, Out> {
@@ -24,13 +24,13 @@ export async function checkFraming<Message extends {}>(
   // A record's message fills its stream, so it has no neighbours and nothing is left after it.
   for (const messages of endsRecord ? samples.map((sample) => [sample]) : [samples]) {
     const wire = await write(messages);
-    for (const cutting of cuttingsFor(wire.length, seed)) {
-      const property = cutting === WHOLE ? 'round trip' : 'chunking';
+    for (const chunking of chunkingsFor(wire.length, seed)) {
+      const property = chunking === WHOLE ? 'round trip' : 'chunking';
       await expectReading(
         property,
-        `the samples read ${cutting.description}`,
+        `the samples read ${chunking.description}`,
         make,
-        cutting.apply(wire),
+        chunking.split(wire),
         messages,
       );
     }
@@ -39,8 +39,8 @@ export async function checkFraming<Message extends {}>(
     if (endsRecord || parts.length > 1) continue;
     for (let count = 1; count <= messages.length; count++) {
       const rest = wire.subarray((await write(messages.slice(0, count))).length);
-      for (const cutting of cuttingsFor(wire.length, seed)) {
-        await checkPop(make, messages.slice(0, count), wire, rest, cutting);
+      for (const chunking of chunkingsFor(wire.length, seed)) {
+        await checkPop(make, messages.slice(0, count), wire, rest, chunking);
       }
     }
   }
@@ -51,10 +51,10 @@ function checkPop<Message extends {}>(
   first: readonly Message[],
   wire: Buffer,
   rest: Buffer,
-  cutting: Cutting,
+  chunking: Chunking,
 ): Promise<void> {
-  const circumstances = `a pop after message ${first.length - 1}, read ${cutting.description}`;
-  return trial('exact pop', circumstances, cutting.apply(Buffer.concat([wire, TAIL])), async (channel) => {
+  const how = `a pop after message ${first.length - 1}, read ${chunking.description}`;
+  return withChannel('exact pop', how, chunking.split(Buffer.concat([wire, TAIL])), async (channel) => {
     await expectMessages(await channel.push(make()), first);
     await channel.pop();
     const left = await channel.readAll();

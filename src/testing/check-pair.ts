@@ -1,17 +1,17 @@
 import { type Channel, createChannel, type Transform } from '../channel/index.js';
 import { nextTurn } from '../helpers/turns.js';
 import { Condition, hangUp } from '../helpers/waiting.js';
-import { type Cutting, cuttingsFor, WHOLE } from './cuts.js';
-import { expectBytes, explained, type Property, TAIL, writeLent } from './trial.js';
+import { type Chunking, chunkingsFor, WHOLE } from './chunkings.js';
+import { expectBytes, type Property, TAIL, withContext, writeReusingBuffers } from './expect.js';
 
-/** A pair has stalled when this many looks in a row find no traffic. A busy machine delays the looks too. */
-const QUIET_LOOKS = 40;
-const LOOK_MS = 50;
+/** A pair has stalled when this many polls in a row find no traffic. A busy machine delays the polls too. */
+const MAX_IDLE_POLLS = 40;
+const POLL_MS = 50;
 /** How many turns of the event loop a writer must be silent for to count as done. */
 const SILENT_TURNS = 3;
 
 type Make = () => Transform;
-type Talk = (writer: Channel, reader: Channel, sample: Buffer, cutting: Cutting) => Promise<unknown>;
+type Scenario = (writer: Channel, reader: Channel, sample: Buffer, chunking: Chunking) => Promise<unknown>;
 
 /** Checks two layers that talk to each other, with the sample going each way in turn. */
 export async function checkPair(
@@ -20,18 +20,18 @@ export async function checkPair(
   label: string,
   { seed, selfEnding, flushes }: { seed: number; selfEnding: boolean; flushes: boolean },
 ): Promise<void> {
-  for (const cutting of cuttingsFor(sample.length, seed)) {
-    const talks: [Property, Talk][] = [[cutting === WHOLE ? 'round trip' : 'chunking', toTheEnd]];
-    if (flushes) talks.push(['flush', bothWays]);
-    if (selfEnding) talks.push(['exact pop', thenInTheClear]);
-    for (const [property, talk] of talks) {
-      for (const way of talk === bothWays ? ['both ways'] : ['to the peer', 'from the peer']) {
-        await explained(property, `${label} sent ${way} ${cutting.description}`, () =>
-          overWire(cutting, async (near, far) => {
+  for (const chunking of chunkingsFor(sample.length, seed)) {
+    const scenarios: [Property, Scenario][] = [[chunking === WHOLE ? 'round trip' : 'chunking', toTheEnd]];
+    if (flushes) scenarios.push(['flush', bothWays]);
+    if (selfEnding) scenarios.push(['exact pop', thenInTheClear]);
+    for (const [property, scenario] of scenarios) {
+      for (const way of scenario === bothWays ? ['both ways'] : ['to the peer', 'from the peer']) {
+        await withContext(property, `${label} sent ${way} ${chunking.description}`, () =>
+          overWire(chunking, async (near, far) => {
             await Promise.all([near.push(make()), far.push(makePeer())]);
             await (way === 'from the peer'
-              ? talk(far, near, sample, cutting)
-              : talk(near, far, sample, cutting));
+              ? scenario(far, near, sample, chunking)
+              : scenario(near, far, sample, chunking));
           }),
         );
       }
@@ -44,18 +44,18 @@ async function expectRead(what: string, read: Promise<Buffer>, expected: Buffer)
 }
 
 /** The writer reads too, since its layer may need to hear from the peer to go on. */
-const toTheEnd: Talk = (writer, reader, sample, cutting) =>
+const toTheEnd: Scenario = (writer, reader, sample, chunking) =>
   Promise.all([
-    writeLent(writer, cutting.apply(sample)).then(() => writer.end()),
+    writeReusingBuffers(writer, chunking.split(sample)).then(() => writer.end()),
     expectRead('what is read', reader.readAll(), sample).then(() => reader.end()),
     expectRead('what the writer reads', writer.readAll(), Buffer.alloc(0)),
   ]);
 
 /** Each side goes on reading, to answer its peer, until the wire is taken down. */
-const bothWays: Talk = (near, far, sample, cutting) =>
+const bothWays: Scenario = (near, far, sample, chunking) =>
   Promise.all(
     [near, far].flatMap((end) => [
-      writeLent(end, cutting.apply(sample)).then(() => end.flush()),
+      writeReusingBuffers(end, chunking.split(sample)).then(() => end.flush()),
       expectRead('what is read', end.readExactly(sample.length), sample).then(
         () => void end.read().catch(() => {}),
       ),
@@ -63,11 +63,11 @@ const bothWays: Talk = (near, far, sample, cutting) =>
   );
 
 /** The writer pops first. The reader pops once its layer has ended the input. */
-const thenInTheClear: Talk = (writer, reader, sample, cutting) => {
+const thenInTheClear: Scenario = (writer, reader, sample, chunking) => {
   const leave = async (end: Channel): Promise<void> => {
     await Promise.all([end.pop(), end.write(TAIL), end.end()]);
   };
-  const written = writeLent(writer, cutting.apply(sample));
+  const written = writeReusingBuffers(writer, chunking.split(sample));
   const left = written.then(() => leave(writer));
   const read = expectRead('what is read', reader.readAll(), sample).then(() => leave(reader));
   return Promise.all([
@@ -80,19 +80,19 @@ const thenInTheClear: Talk = (writer, reader, sample, cutting) => {
 
 /** Runs `use` on two joined channels whose input is cut up, and rejects if they come to wait for each other. */
 async function overWire(
-  cutting: Cutting,
+  chunking: Chunking,
   use: (near: Channel, far: Channel) => Promise<void>,
 ): Promise<void> {
-  const [there, back] = [new Wire(cutting), new Wire(cutting)];
+  const [there, back] = [new Wire(chunking), new Wire(chunking)];
   const [near, far] = [joining(back, there), joining(there, back)];
   let watch: NodeJS.Timeout | undefined;
   const stalled = new Promise<never>((_, reject) => {
-    let [moves, quietLooks] = [0, 0];
+    let [operations, idlePolls] = [0, 0];
     watch = setInterval(() => {
-      quietLooks = there.moves + back.moves === moves ? quietLooks + 1 : 0;
-      moves = there.moves + back.moves;
-      if (quietLooks === QUIET_LOOKS) reject(new Error('both sides wait, and nothing is sent'));
-    }, LOOK_MS);
+      idlePolls = there.operations + back.operations === operations ? idlePolls + 1 : 0;
+      operations = there.operations + back.operations;
+      if (idlePolls === MAX_IDLE_POLLS) reject(new Error('both sides wait, and nothing is sent'));
+    }, POLL_MS);
   });
   try {
     await Promise.race([use(near, far), stalled]);
@@ -110,19 +110,19 @@ function joining(input: Wire, output: Wire): Channel {
 /** One direction of a connection, which decides how the reader's input is cut. */
 export class Wire {
   /** How many reads and writes there have been. */
-  moves = 0;
-  readonly #cutting: Cutting;
+  operations = 0;
+  readonly #chunking: Chunking;
   readonly #changed = new Condition();
   #written: Buffer[] = [];
   #pieces: Iterator<Buffer> | undefined;
   #ended = false;
 
-  constructor(cutting: Cutting) {
-    this.#cutting = cutting;
+  constructor(chunking: Chunking) {
+    this.#chunking = chunking;
   }
 
   write(data: Buffer): void {
-    this.moves++;
+    this.operations++;
     this.#written.push(Buffer.from(data));
     this.#changed.notify();
   }
@@ -133,15 +133,15 @@ export class Wire {
   }
 
   read(): Buffer | Promise<Buffer | null> {
-    this.moves++;
+    this.operations++;
     return this.#pieces?.next().value ?? this.#readMore();
   }
 
   async #readMore(): Promise<Buffer | null> {
     while (this.#written.length === 0 && !this.#ended) await this.#changed.wait();
-    if (this.#cutting === WHOLE) await this.#silence();
+    if (this.#chunking === WHOLE) await this.#silence();
     const data = Buffer.concat(this.#written.splice(0));
-    this.#pieces = this.#cutting.apply(data)[Symbol.iterator]();
+    this.#pieces = this.#chunking.split(data)[Symbol.iterator]();
     return this.#pieces.next().value ?? null;
   }
 

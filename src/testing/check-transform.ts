@@ -3,8 +3,8 @@ import { limit } from '../transforms/index.js';
 import { checkDamage } from './check-damage.js';
 import type { CheckOptions } from './check-examples.js';
 import { checkPair } from './check-pair.js';
-import { type Cutting, cuttingsFor, randomSource, WHOLE } from './cuts.js';
-import { expectBytes, expectReading, outputOf, type Property, TAIL, trial } from './trial.js';
+import { type Chunking, chunkingsFor, randomSource, WHOLE } from './chunkings.js';
+import { expectBytes, expectReading, outputOf, type Property, TAIL, withChannel } from './expect.js';
 
 /** The options of `checkLayer` for a transform. */
 export interface TransformCheckOptions extends CheckOptions {
@@ -34,15 +34,15 @@ export async function checkTransform(make: () => Transform, options: TransformCh
       continue;
     }
     const wire = await checkWriting(subject, WHOLE, 'round trip');
-    for (const cutting of cuttingsFor(sample.length, seed)) {
-      if (cutting !== WHOLE) await checkWriting(subject, cutting, 'chunking');
-      if (flushes) await checkFlushing(subject, cutting);
+    for (const chunking of chunkingsFor(sample.length, seed)) {
+      if (chunking !== WHOLE) await checkWriting(subject, chunking, 'chunking');
+      if (flushes) await checkFlushing(subject, chunking);
     }
-    for (const cutting of cuttingsFor(wire.length, seed)) {
-      await checkReading(subject, wire, cutting, 'chunking', `read ${cutting.description}`);
+    for (const chunking of chunkingsFor(wire.length, seed)) {
+      await checkReading(subject, wire, chunking, 'chunking', `read ${chunking.description}`);
       // Where nothing was written there is no stream, and so no end for it to mark.
-      await checkPopAtEnd(subject, wire, cutting, selfEnding && wire.length > 0);
-      await checkPopHalfway(subject, wire, cutting);
+      await checkPopAtEnd(subject, wire, chunking, selfEnding && wire.length > 0);
+      await checkPopHalfway(subject, wire, chunking);
     }
     await checkDamage(make, wire, subject.label, options);
   }
@@ -66,13 +66,13 @@ function defaultSamples(seed: number): Bytes[] {
 }
 
 /** The written form may depend on the cuts, as a compressor's does, so it is judged by reading it back. */
-async function checkWriting(subject: Subject, cutting: Cutting, property: Property): Promise<Buffer> {
-  const how = `written ${cutting.description}`;
+async function checkWriting(subject: Subject, chunking: Chunking, property: Property): Promise<Buffer> {
+  const how = `written ${chunking.description}`;
   const wire = await outputOf(
     property,
     `${subject.label} ${how}`,
     subject.make,
-    cutting.apply(subject.sample),
+    chunking.split(subject.sample),
   );
   await checkReading(subject, wire, WHOLE, property, how);
   return wire;
@@ -81,7 +81,7 @@ async function checkWriting(subject: Subject, cutting: Cutting, property: Proper
 function checkReading(
   subject: Subject,
   wire: Buffer,
-  cutting: Cutting,
+  chunking: Chunking,
   property: Property,
   how: string,
 ): Promise<void> {
@@ -89,19 +89,19 @@ function checkReading(
     property,
     `${subject.label} ${how}`,
     subject.make,
-    cutting.apply(wire),
+    chunking.split(wire),
     subject.sample,
   );
 }
 
 /** A flush must put out everything written so far, and leave the stream fit to go on. */
-async function checkFlushing(subject: Subject, cutting: Cutting): Promise<void> {
+async function checkFlushing(subject: Subject, chunking: Chunking): Promise<void> {
   const { make, sample, label } = subject;
-  const how = `written ${cutting.description}, with a flush after each write`;
-  const [flushed, ended] = await trial('flush', `${label} ${how}`, [], async (channel) => {
+  const how = `written ${chunking.description}, with a flush after each write`;
+  const [flushed, ended] = await withChannel('flush', `${label} ${how}`, [], async (channel) => {
     await channel.push(make());
     await channel.write('');
-    for (const chunk of cutting.apply(sample)) {
+    for (const chunk of chunking.split(sample)) {
       await channel.write(chunk);
       await channel.flush();
     }
@@ -111,18 +111,23 @@ async function checkFlushing(subject: Subject, cutting: Cutting): Promise<void> 
     return [beforePop, channel.base.written()] as const;
   });
   await checkReading(subject, ended, WHOLE, 'flush', how);
-  await trial('flush', `${label} ${how}, and no pop`, [flushed], async (channel) => {
+  await withChannel('flush', `${label} ${how}, and no pop`, [flushed], async (channel) => {
     await channel.push(make());
     expectBytes('what is read', await channel.readExactly(sample.length), sample);
   });
 }
 
-function checkPopAtEnd(subject: Subject, wire: Buffer, cutting: Cutting, selfEnding: boolean): Promise<void> {
-  const how = `read to its end ${cutting.description}${selfEnding ? '' : ', over a limit'}`;
-  return trial(
+function checkPopAtEnd(
+  subject: Subject,
+  wire: Buffer,
+  chunking: Chunking,
+  selfEnding: boolean,
+): Promise<void> {
+  const how = `read to its end ${chunking.description}${selfEnding ? '' : ', over a limit'}`;
+  return withChannel(
     'exact pop',
     `${subject.label} ${how}`,
-    cutting.apply(Buffer.concat([wire, TAIL])),
+    chunking.split(Buffer.concat([wire, TAIL])),
     async (channel) => {
       if (!selfEnding) await channel.push(limit(wire.length));
       await channel.push(subject.make());
@@ -133,15 +138,15 @@ function checkPopAtEnd(subject: Subject, wire: Buffer, cutting: Cutting, selfEnd
   );
 }
 
-async function checkPopHalfway(subject: Subject, wire: Buffer, cutting: Cutting): Promise<void> {
+async function checkPopHalfway(subject: Subject, wire: Buffer, chunking: Chunking): Promise<void> {
   const transform = subject.make();
   const parts = (partsOf(transform) ?? [transform]) as Transform[];
   if (!parts.every((part) => part.oneToOne)) return;
   const half = wire.length >> 1;
-  await trial(
+  await withChannel(
     'exact pop',
-    `${subject.label} read halfway ${cutting.description}`,
-    cutting.apply(wire),
+    `${subject.label} read halfway ${chunking.description}`,
+    chunking.split(wire),
     async (channel) => {
       await channel.push(transform);
       expectBytes('what is read', await channel.readExactly(half), subject.sample.subarray(0, half));

@@ -3,7 +3,7 @@ import { checkInteger, warnOfUnknown } from '../helpers/options.js';
 import { checkExamples } from './check-examples.js';
 import { checkFraming, type FramingCheckOptions } from './check-framing.js';
 import { checkTransform, type TransformCheckOptions } from './check-transform.js';
-import type { MakeLayer } from './trial.js';
+import type { MakeLayer } from './expect.js';
 
 type AnyOptions = TransformCheckOptions | FramingCheckOptions<{}, unknown>;
 

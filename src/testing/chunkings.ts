@@ -22,29 +22,29 @@ export function cutAtRandom(data: Buffer, seed: number, maxChunk: number): Itera
   return cut(data, () => 1 + random(maxChunk));
 }
 
-export interface Cutting {
+export interface Chunking {
   readonly description: string;
-  apply(data: Buffer): Iterable<Buffer>;
+  split(data: Buffer): Iterable<Buffer>;
 }
 
-export const WHOLE: Cutting = {
+export const WHOLE: Chunking = {
   description: 'in one chunk',
-  apply: (data) => (data.length > 0 ? [data] : []),
+  split: (data) => (data.length > 0 ? [data] : []),
 };
 
 /** Small chunks would make a long sample slow, and tell nothing that the short ones do not. */
 const MAX_FOR_SMALL_CHUNKS = 4096;
 
 /** The ways in which the checks cut `length` bytes. */
-export function cuttingsFor(length: number, seed: number): Cutting[] {
+export function chunkingsFor(length: number, seed: number): Chunking[] {
   const short = length <= MAX_FOR_SMALL_CHUNKS;
   const even = (short ? [1, 2, 3, 7] : [1021]).map((size) => ({
     description: `in chunks of ${size}`,
-    apply: (data: Buffer) => cut(data, () => size),
+    split: (data: Buffer) => cut(data, () => size),
   }));
   const random = [4, 16].map((parts) => ({
     description: `cut at random into about ${parts} (seed ${seed})`,
-    apply: (data: Buffer) => cutAtRandom(data, seed + parts, Math.ceil((2 * data.length) / parts) + 1),
+    split: (data: Buffer) => cutAtRandom(data, seed + parts, Math.ceil((2 * data.length) / parts) + 1),
   }));
   return [WHOLE, ...even, ...random];
 }

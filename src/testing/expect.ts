@@ -16,39 +16,39 @@ export const TAIL: Buffer = Buffer.from('\0\xfftail\r\n', 'latin1');
 export type Property = 'round trip' | 'chunking' | 'flush' | 'exact pop' | 'example' | 'damage' | 'checksum';
 export type MakeLayer = () => Transform | Framing<{}, never>;
 
-/** Runs one experiment, and says what was being tried if it fails. */
-export async function explained<T>(
+/** Runs one case, and says which it was if it fails. */
+export async function withContext<T>(
   property: Property,
-  circumstances: string,
+  how: string,
   run: () => Promise<T>,
-  hintFor?: (error: unknown) => string,
+  hintFor: (error: unknown) => string = () => '',
 ): Promise<T> {
   try {
     return await run();
   } catch (cause) {
-    const problem = messageOf(cause) + (hintFor?.(cause) ?? '');
-    throw new Error(`the ${property} check fails with ${circumstances}: ${problem}`, { cause });
+    const problem = messageOf(cause) + hintFor(cause);
+    throw new Error(`the ${property} check fails with ${how}: ${problem}`, { cause });
   }
 }
 
-/** An experiment on a channel of its own. */
-export async function trial<T>(
+/** Runs one case on a channel of its own. */
+export async function withChannel<T>(
   property: Property,
-  circumstances: string,
+  how: string,
   input: Iterable<Bytes>,
   run: (channel: TestChannel) => Promise<T>,
 ): Promise<T> {
   const channel = openChunks(input);
   try {
-    return await explained(property, circumstances, () => run(channel), hintAtPeer);
+    return await withContext(property, how, () => run(channel), peerHint);
   } finally {
-    // The verdict is in. A layer that is left in mid-stream may well object to the close.
+    // A layer that is left in mid-stream may well object to the close.
     await channel.close().catch(() => {});
   }
 }
 
 /** A handshake fails because nobody answers, which its own error does not tell. */
-function hintAtPeer(error: unknown): string {
+function peerHint(error: unknown): string {
   const inPush = error instanceof ChannelError && error.method === 'initialize';
   return inPush ? '; a transform with a handshake needs the peer option' : '';
 }
@@ -56,12 +56,12 @@ function hintAtPeer(error: unknown): string {
 /** Reads `chunks` through a new layer. `expected` is a transform's bytes, or a framing's messages. */
 export function expectReading(
   property: Property,
-  circumstances: string,
+  how: string,
   make: MakeLayer,
   chunks: Iterable<Buffer>,
   expected: Buffer | readonly unknown[],
 ): Promise<void> {
-  return trial(property, circumstances, chunks, async (channel) => {
+  return withChannel(property, how, chunks, async (channel) => {
     const layer = make();
     if (layer.kind === 'framing') return expectMessages(await channel.push(layer), [...expected, null]);
     await channel.push(layer);
@@ -72,11 +72,11 @@ export function expectReading(
 /** All that a new layer puts out by its pop. `items` are a transform's chunks, or a framing's messages. */
 export function outputOf(
   property: Property,
-  circumstances: string,
+  how: string,
   make: MakeLayer,
   items: Iterable<unknown>,
 ): Promise<Buffer> {
-  return trial(property, circumstances, [], async (channel) => {
+  return withChannel(property, how, [], async (channel) => {
     const layer = make();
     if (layer.kind === 'framing') {
       const messages = await channel.push(layer);
@@ -85,7 +85,7 @@ export function outputOf(
       await channel.push(layer);
       // So that empty data counts as written.
       await channel.write('');
-      await writeLent(channel, items as Iterable<Buffer>);
+      await writeReusingBuffers(channel, items as Iterable<Buffer>);
     }
     await channel.pop();
     await channel.close();
@@ -94,12 +94,12 @@ export function outputOf(
 }
 
 /** A writer may reuse its buffer, which exposes a layer that kept it without copying. */
-export async function writeLent(channel: Channel, chunks: Iterable<Buffer>): Promise<void> {
+export async function writeReusingBuffers(channel: Channel, chunks: Iterable<Buffer>): Promise<void> {
   for (const chunk of chunks) {
-    const lent = Buffer.from(chunk);
-    await channel.write(lent);
-    expectBytes('the buffer that was given to write', lent, chunk);
-    lent.fill('?');
+    const buffer = Buffer.from(chunk);
+    await channel.write(buffer);
+    expectBytes('the buffer that was given to write', buffer, chunk);
+    buffer.fill('?');
   }
 }
 
