@@ -26,13 +26,8 @@ export async function checkFraming<Message extends {}>(
     const wire = await write(messages);
     for (const chunking of chunkingsFor(wire.length, seed)) {
       const property = chunking === WHOLE ? 'round trip' : 'chunking';
-      await expectReading(
-        property,
-        `the samples read ${chunking.description}`,
-        make,
-        chunking.split(wire),
-        messages,
-      );
+      const how = `the samples read ${chunking.description}`;
+      await expectReading(property, how, make, chunking.split(wire), messages);
     }
     await checkDamage(make, wire, 'the samples', options);
     // Over a transform, the wire has no place at which a message ends.

@@ -10,6 +10,7 @@ const POLL_MS = 50;
 /** How many turns of the event loop a writer must be silent for to count as done. */
 const SILENT_TURNS = 3;
 
+export type SampleOptions = { seed: number; selfEnding: boolean; flushes: boolean };
 type Make = () => Transform;
 type Scenario = (writer: Channel, reader: Channel, sample: Buffer, chunking: Chunking) => Promise<unknown>;
 
@@ -18,7 +19,7 @@ export async function checkPair(
   [make, makePeer]: readonly [Make, Make],
   sample: Buffer,
   label: string,
-  { seed, selfEnding, flushes }: { seed: number; selfEnding: boolean; flushes: boolean },
+  { seed, selfEnding, flushes }: SampleOptions,
 ): Promise<void> {
   for (const chunking of chunkingsFor(sample.length, seed)) {
     const scenarios: [Property, Scenario][] = [[chunking === WHOLE ? 'round trip' : 'chunking', toTheEnd]];
@@ -29,9 +30,8 @@ export async function checkPair(
         await withContext(property, `${label} sent ${way} ${chunking.description}`, () =>
           overWire(chunking, async (near, far) => {
             await Promise.all([near.push(make()), far.push(makePeer())]);
-            await (way === 'from the peer'
-              ? scenario(far, near, sample, chunking)
-              : scenario(near, far, sample, chunking));
+            const [writer, reader] = way === 'from the peer' ? [far, near] : [near, far];
+            await scenario(writer, reader, sample, chunking);
           }),
         );
       }
