@@ -12,7 +12,7 @@ export const BLOCK = {
   packet: 6,
   secrets: 10,
   /** A type for local use, which other programs skip. */
-  room: 0x80000001,
+  reserved: 0x80000001,
 } as const;
 export const MIN_BLOCK_SIZE = 12;
 const MAX_BLOCK_SIZE = 128 * 1024;
@@ -76,8 +76,8 @@ export function secretsBlock(keyLog: Buffer): Buffer {
   return block(BLOCK.secrets, words(TLS_KEY_LOG, keyLog.length), ...padded(keyLog));
 }
 
-export function roomBlock(size: number): Buffer {
-  return block(BLOCK.room, Buffer.alloc(size - MIN_BLOCK_SIZE));
+export function reservedBlock(size: number): Buffer {
+  return block(BLOCK.reserved, Buffer.alloc(size - MIN_BLOCK_SIZE));
 }
 
 export function lastBlock(): Buffer {

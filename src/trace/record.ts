@@ -5,7 +5,14 @@ import type { Layer, Mode, Transform } from '../channel/index.js';
 import { EMPTY, kindOf, MIB, toBuffer } from '../helpers/bytes.js';
 import { hasCode } from '../helpers/errors.js';
 import { exclusive } from '../transforms/support/exclusive.js';
-import { firstBlocks, lastBlock, MIN_BLOCK_SIZE, packetBlock, roomBlock, secretsBlock } from './pcapng.js';
+import {
+  firstBlocks,
+  lastBlock,
+  MIN_BLOCK_SIZE,
+  packetBlock,
+  reservedBlock,
+  secretsBlock,
+} from './pcapng.js';
 import {
   ACK,
   type Endpoints,
@@ -27,7 +34,7 @@ export interface Recorder extends Transform {
 
 const OWNER_ONLY = 0o600;
 /** One handshake's secrets take about 1 KiB. More room is added when under half of this is left. */
-const ROOM_FOR_SECRETS = 4096;
+const RESERVED_FOR_SECRETS = 4096;
 /** Wireshark keeps track of only so many segments that have not been acknowledged. */
 const MAX_UNACKNOWLEDGED = { segments: 256, bytes: MIB };
 
@@ -37,7 +44,7 @@ class RecordingFile {
   /** A FIFO cannot be written anywhere but at its end. */
   readonly #isRegular: boolean;
   /** Wireshark needs a secret before the packets that it unlocks, and Node tells of some only after them. */
-  #rooms: { position: number; size: number }[] = [];
+  #reserved: { position: number; size: number }[] = [];
   #size = 0;
   #failure: unknown;
 
@@ -47,7 +54,7 @@ class RecordingFile {
     // The mode that `open` is given applies only to a new file.
     if (this.#isRegular) fchmodSync(fd, OWNER_ONLY);
     this.append(firstBlocks());
-    this.#keepRoom();
+    this.#reserve();
   }
 
   append(block: Buffer): void {
@@ -56,20 +63,20 @@ class RecordingFile {
   }
 
   insertSecrets(block: Buffer): void {
-    this.#rooms = this.#rooms.filter(({ size }) => size >= block.length + MIN_BLOCK_SIZE);
-    const [room] = this.#rooms;
+    this.#reserved = this.#reserved.filter(({ size }) => size >= block.length + MIN_BLOCK_SIZE);
+    const [room] = this.#reserved;
     if (room) {
       room.size -= block.length;
-      this.#write(Buffer.concat([block, roomBlock(room.size)]), room.position);
+      this.#write(Buffer.concat([block, reservedBlock(room.size)]), room.position);
       room.position += block.length;
     } else this.append(block);
-    this.#keepRoom();
+    this.#reserve();
   }
 
-  #keepRoom(): void {
-    if (!this.#isRegular || this.#rooms.some(({ size }) => size >= ROOM_FOR_SECRETS / 2)) return;
-    this.#rooms.push({ position: this.#size, size: ROOM_FOR_SECRETS });
-    this.append(roomBlock(ROOM_FOR_SECRETS));
+  #reserve(): void {
+    if (!this.#isRegular || this.#reserved.some(({ size }) => size >= RESERVED_FOR_SECRETS / 2)) return;
+    this.#reserved.push({ position: this.#size, size: RESERVED_FOR_SECRETS });
+    this.append(reservedBlock(RESERVED_FOR_SECRETS));
   }
 
   /** Nothing may follow a block that was written in part. */

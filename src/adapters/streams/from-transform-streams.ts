@@ -3,7 +3,7 @@ import type { Layer, Mode, Output, Transform } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { ignore } from '../../helpers/waiting.js';
 import { exclusive } from '../../transforms/support/exclusive.js';
-import { type Listener, MAX_HELD_BYTES, StreamRun } from './stream-run.js';
+import { HIGH_WATER_MARK, type Listener, StreamRun } from './stream-run.js';
 
 type StreamMaker = () => NodeJS.ReadWriteStream | { readable: ReadableStream; writable: WritableStream };
 
@@ -35,14 +35,14 @@ export function fromTransformStreams(streams: TransformStreams): Transform {
     'write',
     'name',
   ] satisfies (keyof TransformStreams)[]);
-  let input: Side | undefined;
-  let output: Side | undefined;
+  let input: Direction | undefined;
+  let output: Direction | undefined;
   let writeOnly = false;
 
   function start(mode: Mode, layer: Layer): void {
     writeOnly = !mode.readable;
-    input = streams.read && new Side(streams.read, toReader(layer));
-    output = streams.write && new Side(streams.write, toBelow(layer));
+    input = streams.read && new Direction(streams.read, toReader(layer));
+    output = streams.write && new Direction(streams.write, toBelow(layer));
   }
 
   function stop(): void {
@@ -87,7 +87,7 @@ function toReader(layer: Layer): Listener {
   return {
     output(chunk, run): void {
       layer.deliver(chunk);
-      if (layer.buffered >= MAX_HELD_BYTES) run.pause();
+      if (layer.buffered >= HIGH_WATER_MARK) run.pause();
     },
     ended: () => layer.endInput(),
     failed: (error) => layer.interrupt(error),
@@ -99,7 +99,7 @@ function toBelow(layer: Layer): Listener {
   return {
     output(chunk, run): void {
       unsent += chunk.length;
-      if (unsent >= MAX_HELD_BYTES) run.pause();
+      if (unsent >= HIGH_WATER_MARK) run.pause();
       const goOn = (): void => {
         unsent -= chunk.length;
         run.resume();
@@ -117,7 +117,7 @@ async function* readThrough(run: StreamRun, data: Buffer, layer: Layer): AsyncIt
 }
 
 /** One direction of the layer, which goes through one stream after another. */
-class Side {
+class Direction {
   current: StreamRun | undefined;
   readonly #make: StreamMaker;
   readonly #listener: Listener;

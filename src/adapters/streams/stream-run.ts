@@ -3,7 +3,7 @@ import { hasCode } from '../../helpers/errors.js';
 import { nextTurn } from '../../helpers/turns.js';
 
 /** A stream is paused while this much of its output waits to be taken. */
-export const MAX_HELD_BYTES = 64 * 1024;
+export const HIGH_WATER_MARK = 64 * 1024;
 
 /** A stream's chunk as bytes. Streams may carry any value, and channels do not. */
 export function bytesFromStream(chunk: unknown): Uint8Array {
@@ -32,8 +32,8 @@ export class StreamRun {
   readonly #stream: NodeJS.ReadWriteStream & Extras;
   readonly #listener: Listener;
   #state: 'stepping' | 'idle' | 'destroyed' = 'idle';
-  #held: Uint8Array[] = [];
-  #heldBytes = 0;
+  #output: Uint8Array[] = [];
+  #outputBytes = 0;
   #fedBytes = 0;
   #ended = false;
   #failure: { error: unknown } | undefined;
@@ -42,7 +42,7 @@ export class StreamRun {
   constructor(stream: NodeJS.ReadWriteStream, listener: Listener) {
     this.#listener = listener;
     this.#stream = stream;
-    stream.on('data', (chunk) => this.#hold(chunk));
+    stream.on('data', (chunk) => this.#collect(chunk));
     stream.on('error', (error) => this.#failAfterBuffered(error));
     stream.on('end', () => {
       this.#ended = true;
@@ -122,7 +122,7 @@ export class StreamRun {
       // Generators and composed streams call back first and produce a few ticks later, and so does a fault.
       const settled = done;
       await nextTurn();
-      if (this.#held.length > 0) yield this.#take();
+      if (this.#output.length > 0) yield this.#take();
       else if (this.#failure) throw this.#failure.error;
       else if (settled || this.#ended) break;
       else if (!done) await new Promise<void>((resolve) => (this.#wake = resolve));
@@ -130,31 +130,31 @@ export class StreamRun {
     this.#state = 'idle';
   }
 
-  #hold(chunk: unknown): void {
+  #collect(chunk: unknown): void {
     if (this.#failure || this.#state === 'destroyed') return;
     try {
       const bytes = bytesFromStream(chunk);
       if (this.#state === 'idle') return void this.#listener.output(bytes, this);
-      this.#held.push(bytes);
-      this.#heldBytes += bytes.length;
+      this.#output.push(bytes);
+      this.#outputBytes += bytes.length;
     } catch (error) {
       this.#fail(error);
     }
-    if (this.#heldBytes >= MAX_HELD_BYTES) this.pause();
+    if (this.#outputBytes >= HIGH_WATER_MARK) this.pause();
     this.#wake();
   }
 
   #take(): Uint8Array {
-    const output = Buffer.concat(this.#held);
-    this.#held = [];
-    this.#heldBytes = 0;
+    const output = Buffer.concat(this.#output);
+    this.#output = [];
+    this.#outputBytes = 0;
     this.#stream.resume();
     return output;
   }
 
   #fail(error: unknown): void {
     // The second callback has probably repeated the output of the first.
-    if (hasCode(error, 'ERR_MULTIPLE_CALLBACK')) this.#held = [];
+    if (hasCode(error, 'ERR_MULTIPLE_CALLBACK')) this.#output = [];
     if (this.#failure) return;
     this.#failure = { error };
     if (this.#state === 'idle') this.#listener.failed?.(error);
@@ -164,7 +164,7 @@ export class StreamRun {
   /** A failed stream emits no more data, but what it has buffered is good. */
   #failAfterBuffered(error: unknown): void {
     const stream = this.#stream.removeAllListeners('data');
-    for (let chunk: unknown = stream.read?.(); chunk; chunk = stream.read()) this.#hold(chunk);
+    for (let chunk: unknown = stream.read?.(); chunk; chunk = stream.read()) this.#collect(chunk);
     this.#fail(error);
   }
 }

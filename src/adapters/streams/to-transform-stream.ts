@@ -22,26 +22,26 @@ export function toTransformStream(transform: Transform, direction: 'read' | 'wri
   if (direction !== 'read' && direction !== 'write') {
     throw new TypeError(`direction must be 'read' or 'write', not ${String(direction)}`);
   }
-  const inlet = new Inlet();
+  const input = new InputDriver();
   const stream: Duplex = new TransformStream({
     transform(chunk: Buffer, _encoding, done): void {
-      if (chunk !== FLUSH) inlet.offer(chunk, done);
+      if (chunk !== FLUSH) input.offer(chunk, done);
       // The copy may not have written the last chunk yet. It reports a failure by itself.
       else
-        void inlet
+        void input
           .drained()
           .then(() => sink.flush().catch(ignore))
           .then(() => done());
     },
     flush(done): void {
-      inlet.end();
+      input.end();
       void copied.then((whole) => whole && !stream.destroyed && done());
     },
   });
 
   // Real channels on both sides give the transform exactly the calls that it gets anywhere else.
-  const source = createChannel(inlet);
-  const sink = outletOf(stream);
+  const source = createChannel(input);
+  const sink = outputChannelOf(stream);
   const copy = async (): Promise<void> => {
     await (direction === 'read' ? source : sink).push(transform);
     await source.copyTo(sink);
@@ -71,7 +71,7 @@ export function toTransformStream(transform: Transform, direction: 'read' | 'wri
 }
 
 /** A base that reads what is written to the stream, and holds each writer back until its chunk is taken. */
-class Inlet {
+class InputDriver {
   #offered: { chunk: Buffer; done: () => void } | undefined;
   #ended = false;
   #closed = false;
@@ -119,7 +119,7 @@ class Inlet {
 }
 
 /** A channel whose output is the stream's, and waits while the stream's reader is behind. */
-function outletOf(stream: Duplex): Channel {
+function outputChannelOf(stream: Duplex): Channel {
   const demand = new Condition();
   // `_read` is the only sign that the reader wants more.
   const resumeInput = stream._read;

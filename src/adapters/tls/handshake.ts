@@ -62,7 +62,7 @@ interface Outcome {
 }
 
 /** Runs a handshake over `transport`. `base` is the channel's, which may know the peer's name or address. */
-export function shakeHands(
+export function runHandshake(
   transport: Duplex,
   options: ClientOptions | ServerOptions,
   base: unknown,

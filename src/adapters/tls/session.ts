@@ -8,7 +8,7 @@ import { nextTurn } from '../../helpers/turns.js';
 import { Condition } from '../../helpers/waiting.js';
 import { free } from '../../platform/free-buffer.js';
 import { interceptInput } from '../../platform/tls-socket.js';
-import { type ClientOptions, type ServerOptions, shakeHands } from './handshake.js';
+import { type ClientOptions, runHandshake, type ServerOptions } from './handshake.js';
 
 /** A type, a version, and two bytes of length. */
 const HEADER_SIZE = 5;
@@ -63,7 +63,7 @@ export class Session {
 
   /** Starts the handshake, and calls `onSettled` in the very step that completes or fails it. */
   start(options: ClientOptions | ServerOptions, base: unknown, onSettled: () => void): void {
-    shakeHands(this.#transport, options, base, {
+    runHandshake(this.#transport, options, base, {
       accepted: (socket) => {
         this.#open(socket);
         onSettled();

@@ -17,8 +17,8 @@ import {
   checkRuntime,
   checkTwoWay,
   closedEarly,
+  runHandshake,
   type ServerOptions,
-  shakeHands,
   warnOfUnknownTls,
 } from './handshake.js';
 
@@ -50,9 +50,9 @@ export async function startTls(
   try {
     signal?.throwIfAborted();
     const handshake = new Promise<TLSSocket>((accepted, failed) =>
-      shakeHands(transport, tlsOptions, channel.base, { accepted, failed }),
+      runHandshake(transport, tlsOptions, channel.base, { accepted, failed }),
     );
-    const socket = await abortable(Promise.race([handshake, lossOf(transport)]), signal);
+    const socket = await abortable(Promise.race([handshake, rejectOnHangUp(transport)]), signal);
     return channelOver(new TlsDriver(socket, transport, released), socket);
   } catch (error) {
     transport.destroy();
@@ -85,7 +85,7 @@ function takeOver(channel: Channel): Duplex {
 }
 
 /** A server's TLS socket would wait for its timeout when the peer leaves in mid-handshake. */
-function lossOf(transport: Duplex): Promise<never> {
+function rejectOnHangUp(transport: Duplex): Promise<never> {
   return new Promise((_, reject) => {
     // What came before the end may yet finish the handshake, or fail it with a better reason.
     transport.once('end', () => setImmediate(reject, closedEarly())).once('error', reject);

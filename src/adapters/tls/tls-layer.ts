@@ -70,7 +70,7 @@ class Tls implements TlsLayer {
         .catch(ignore),
     );
     try {
-      await this.#shakeHands(layer);
+      await this.#runHandshake(layer);
       layer.commit?.();
     } catch (error) {
       this.finalize();
@@ -113,7 +113,7 @@ class Tls implements TlsLayer {
     this.#session.destroy(new ChannelError('CLOSED', 'TLS has ended on this channel'));
   }
 
-  async #shakeHands(layer: Layer): Promise<void> {
+  async #runHandshake(layer: Layer): Promise<void> {
     const session = this.#session;
     const settled = new AbortController();
     const { signal } = settled;

@@ -60,63 +60,63 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
   const cursor = new Cursor();
   const decoder = new FrameDecoder(framing, cursor);
   /** The start of a message that is not complete. */
-  const held = new ByteQueue();
+  const pending = new ByteQueue();
   let lastSize = 0;
   let drains = false;
   let bad: BadMessage | undefined;
 
   function restart(): void {
-    held.restart(0);
+    pending.restart(0);
     bad = undefined;
   }
 
   /** Goes on with the skip, and tells whether it is done. */
-  function passOver({ error, skip }: BadMessage, atEnd: boolean): boolean {
-    if (!skip.advance(held, cursor, atEnd)) return false;
+  function continueSkip({ error, skip }: BadMessage, atEnd: boolean): boolean {
+    if (!skip.advance(pending, cursor, atEnd)) return false;
     bad = undefined;
     onSkip?.(error);
     return true;
   }
 
   /** The next message. One that is skipped counts as empty. */
-  function cut(method: 'read' | 'drain'): Buffer | undefined {
+  function decode(method: 'read' | 'drain'): Buffer | undefined {
     try {
-      if (!bad) return decoder[method](held);
+      if (!bad) return decoder[method](pending);
     } catch (error) {
       if (!onSkip || !(hasCode(error, 'BAD_DATA') || hasCode(error, 'TOO_LARGE'))) throw error;
-      bad = { error: locate(error as ChannelError, held.offset), skip: decoder.startSkip() };
+      bad = { error: locate(error as ChannelError, pending.offset), skip: decoder.startSkip() };
     }
-    return passOver(bad, method === 'drain') ? EMPTY : undefined;
+    return continueSkip(bad, method === 'drain') ? EMPTY : undefined;
   }
 
   /** The next payload, even an empty one: the framing may have ended the input with it. */
   function next(method: 'read' | 'drain'): Buffer | undefined {
-    while (held.length > 0) {
-      const payload = cut(method);
+    while (pending.length > 0) {
+      const payload = decode(method);
       if (isBytes(payload)) return toBuffer(payload);
       if (payload !== undefined)
         throw new ChannelError('HANDLER', `${nameOf(framing)} made ${kindOf(payload)}, not bytes`);
-      if (!held.widen()) break;
+      if (!pending.widen()) break;
     }
     return undefined;
   }
 
-  /** Gives back all that is held, whose last `fresh` bytes came with the call in progress. */
-  function giveBack(layer: Layer, fresh: number): void {
+  /** Gives back all that is pending, whose last `fresh` bytes came with the call in progress. */
+  function unreadPending(layer: Layer, fresh: number): void {
     bad = undefined;
-    const rest = held.takeAll();
+    const rest = pending.takeAll();
     const older = rest.subarray(0, Math.max(0, rest.length - fresh));
     layer.unread(rest.subarray(older.length));
     if (older.length > MIB) layer.unread(older);
     layer.endInput(older.length > MIB ? EMPTY : older);
   }
 
-  function orGiveBack(layer: Layer, fresh: number, work: () => Output): Output {
+  function unreadingOnFailure(layer: Layer, fresh: number, work: () => Output): Output {
     try {
       return work();
     } catch (error) {
-      const { offset } = held;
-      giveBack(layer, fresh);
+      const { offset } = pending;
+      unreadPending(layer, fresh);
       throw locate(error, offset);
     } finally {
       cursor.release();
@@ -124,30 +124,30 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
   }
 
   function takeMessage(layer: Layer): Output {
-    const start = held.offset;
+    const start = pending.offset;
     const payload = next('read');
     if (!payload) return null;
-    const end = held.offset;
+    const end = pending.offset;
     lastSize = end - start;
-    if (held.length > 0) layer.unread(held.takeAll());
-    held.restart(end);
+    if (pending.length > 0) layer.unread(pending.takeAll());
+    pending.restart(end);
     return payload;
   }
 
   /** Adds the payloads that only the end of input completes. */
   function takeRest(found: Buffer[]): Output {
-    if (bad && passOver(bad, true))
+    if (bad && continueSkip(bad, true))
       for (let payload = next('read'); payload; payload = next('read')) found.push(payload);
     for (let payload = drains && next('drain'); payload; payload = next('drain')) found.push(payload);
-    if (held.length === 0 && !bad) return found;
-    const start = bad?.skip.start ?? held.offset;
-    throw locate(new ChannelError('TRUNCATED', cutShort(held, start)), start);
+    if (pending.length === 0 && !bad) return found;
+    const start = bad?.skip.start ?? pending.offset;
+    throw locate(new ChannelError('TRUNCATED', cutShort(pending, start)), start);
   }
 
   function drainAtEnd(layer: Layer): Output {
     const found: Buffer[] = [];
     try {
-      return orGiveBack(layer, 0, () => takeRest(found));
+      return unreadingOnFailure(layer, 0, () => takeRest(found));
     } catch (error) {
       return failAfter(Buffer.concat(found), error);
     }
@@ -169,14 +169,14 @@ export function payloads(framing: Framing<Buffer, Buffer>, options: PayloadsOpti
     name,
     seekable: false,
     ...exclusive(initialize, finalize),
-    limit: (): number => Math.max(bad ? TAKEN_WHILE_SKIPPING : MIN_TAKEN, held.length, lastSize),
+    limit: (): number => Math.max(bad ? TAKEN_WHILE_SKIPPING : MIN_TAKEN, pending.length, lastSize),
     read(data, layer): Output {
-      held.push(data);
-      return orGiveBack(layer, data.length, () => takeMessage(layer));
+      pending.push(data);
+      return unreadingOnFailure(layer, data.length, () => takeMessage(layer));
     },
     drain(reason, layer): Output {
       if (reason === 'end') return drainAtEnd(layer);
-      if (reason === 'pop' && held.length > 0) giveBack(layer, 0);
+      if (reason === 'pop' && pending.length > 0) unreadPending(layer, 0);
       return null;
     },
     clear(layer) {

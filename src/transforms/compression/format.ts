@@ -5,14 +5,14 @@ export { Damage } from '../../platform/zlib-handle.js';
 /** What follows a block of input: more of it, a flush, or the end of the stream. */
 export type Ending = 'more' | 'flush' | 'finish';
 
-/** Blocks are given in order. `now` and `later` make the same bytes. */
+/** Blocks are given in order. `encodeSync` and `encode` make the same bytes. */
 export interface Encoder {
-  /** Whether `now` may be called. */
+  /** Whether `encodeSync` may be called. */
   readonly synchronous: boolean;
   /** Compresses on this thread. No block may be in the thread pool. */
-  now(block: Buffer, ending: Ending): Buffer;
+  encodeSync(block: Buffer, ending: Ending): Buffer;
   /** Compresses in the thread pool, and keeps the block. */
-  later(block: Buffer, ending: Ending): Promise<Buffer>;
+  encode(block: Buffer, ending: Ending): Promise<Buffer>;
   close(): void;
 }
 
@@ -45,7 +45,7 @@ export function* isWhole(decoder: Decoder): Decoding<boolean> {
 }
 
 /** Whether `decoding` runs to its end with no output and no failure. */
-export function* isSilent(decoding: Decoding): Decoding<boolean> {
+export function* hasNoOutput(decoding: Decoding): Decoding<boolean> {
   try {
     for (const item of decoding) {
       if ('length' in item) return false;
@@ -70,7 +70,7 @@ export interface Format {
   /** False makes input with no bytes at all an error. */
   readonly allowEmpty?: boolean;
   /** The most input that is compressed in a few milliseconds. */
-  readonly quickSize: number;
+  readonly maxSyncSize: number;
   /** How many blocks the encoder can work on at once; 1 by default. */
   readonly threads?: number;
   /** `bulk` tells whether the stream starts with a full block. */

@@ -98,10 +98,10 @@ export function gzip(options: GzipOptions = {}): Gzip {
     {
       name: 'gzip',
       starts: (data) => startsWith(data, GZIP_MAGIC),
-      joinsMembers: joins(members),
+      joinsMembers: joinsMembers(members),
       padded,
       allowEmpty,
-      quickSize: quickToDeflate(level),
+      maxSyncSize: maxSyncSizeOfDeflate(level),
       threads,
       newEncoder: (bulk) =>
         new GzipEncoder(
@@ -145,7 +145,7 @@ export function brotli(options: BrotliOptions = {}): Transform {
   return compression({
     name: 'brotli',
     allowEmpty,
-    quickSize: quality < 7 ? 64 * KIB : quality < 10 ? 16 * KIB : KIB,
+    maxSyncSize: quality < 7 ? 64 * KIB : quality < 10 ? 16 * KIB : KIB,
     newEncoder: (bulk) => new StreamEncoder(algorithm, bulk),
     newDecoder: () => exactDecoder(algorithm),
   });
@@ -156,7 +156,7 @@ export function zstd(options: ZstdOptions = {}): Transform {
   warnOfUnknown('zstd', options, ['level', 'members', 'allowEmpty'] satisfies (keyof ZstdOptions)[]);
   const { level = 3, members, allowEmpty } = options;
   const found = zstdAt(checkInteger('level', level, 1, 22));
-  const algorithm = (): NonNullable<typeof found> => {
+  const algorithm = (): Algorithm => {
     if (found) return found;
     throw new ChannelError('UNSUPPORTED', `zstd needs Node 22.15 or later, and this is ${process.version}`);
   };
@@ -165,9 +165,9 @@ export function zstd(options: ZstdOptions = {}): Transform {
       name: 'zstd',
       allowEmpty,
       starts: startsFrame,
-      joinsMembers: joins(members),
+      joinsMembers: joinsMembers(members),
       // The higher levels take long just to clear their tables.
-      quickSize: level < 10 ? 64 * KIB : -1,
+      maxSyncSize: level < 10 ? 64 * KIB : -1,
       newEncoder: (bulk) => new StreamEncoder(algorithm(), bulk),
       newDecoder: () => new DamageLocator(() => new ZstdDecoder(decoderFor(algorithm()))),
     },
@@ -188,13 +188,13 @@ function deflateLayer(name: 'deflate' | 'deflateRaw', options: DeflateOptions = 
   if (dictionary !== undefined && !ArrayBuffer.isView(dictionary)) {
     throw new TypeError('dictionary must be a Uint8Array');
   }
-  const primer = dictionary?.length ? copyOf(dictionary) : undefined;
-  const algorithm = deflating(name, checkInteger('level', level, 0, 9), primer, windowBits);
+  const ownDictionary = dictionary?.length ? copyOf(dictionary) : undefined;
+  const algorithm = deflating(name, checkInteger('level', level, 0, 9), ownDictionary, windowBits);
   return compression({
     name,
     endsAtFlush,
     allowEmpty,
-    quickSize: quickToDeflate(level),
+    maxSyncSize: maxSyncSizeOfDeflate(level),
     newEncoder: (bulk) => new StreamEncoder(algorithm, bulk),
     newDecoder: () => (endsAtFlush ? new FlushDecoder(exactDecoder(algorithm)) : exactDecoder(algorithm)),
   });
@@ -204,11 +204,11 @@ function exactDecoder(algorithm: Algorithm): Decoder {
   return new DamageLocator(() => decoderFor(algorithm));
 }
 
-function quickToDeflate(level: number): number {
+function maxSyncSizeOfDeflate(level: number): number {
   return level < 7 ? 64 * KIB : 16 * KIB;
 }
 
-function joins(members: string = 'all'): boolean {
+function joinsMembers(members: string = 'all'): boolean {
   if (members === 'all' || members === 'one') return members === 'all';
   throw new RangeError(`members must be 'all' or 'one', not ${String(members)}`);
 }

@@ -47,11 +47,14 @@ export function until(delimiter: Bytes, options: UntilOptions = {}): Transform {
       output.reset();
     }),
     read(data, layer): Buffer {
-      const held = input.matched;
+      const matchedBefore = input.matched;
       const end = input.scan(data);
       if (input.found) layer.endInput(data.subarray(end));
-      const size = held + end - input.matched;
-      return joined(pattern.subarray(0, Math.min(held, size)), data.subarray(0, Math.max(0, size - held)));
+      const size = matchedBefore + end - input.matched;
+      return joined(
+        pattern.subarray(0, Math.min(matchedBefore, size)),
+        data.subarray(0, Math.max(0, size - matchedBefore)),
+      );
     },
     drain(reason, layer): void {
       if (reason === 'close' || (reason === 'end' && input.found)) return;

@@ -1,7 +1,7 @@
 import type { Layer, Mode, Transform } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { exclusive } from '../support/exclusive.js';
-import { History, MAX_TAKEN_BACK } from '../support/history.js';
+import { History, MAX_REWOUND } from '../support/history.js';
 import { newSum, type Sum } from '../support/sums.js';
 import type { ObserverOptions } from './counter.js';
 
@@ -78,7 +78,7 @@ class SumOfUsed {
 
   update(data: Buffer): void {
     const history = this.#history;
-    this.#extend(this.#certain, this.#used - MAX_TAKEN_BACK);
+    this.#extend(this.#certain, this.#used - MAX_REWOUND);
     history.append(data, history.end - this.#certain.end);
   }
 

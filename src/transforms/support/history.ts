@@ -1,7 +1,7 @@
 import { EMPTY, MIB } from '../../helpers/bytes.js';
 
 /** The layers above can still give back this much of what they have taken: 1 MiB, and a chunk in hand. */
-export const MAX_TAKEN_BACK: number = MIB + MIB / 4;
+export const MAX_REWOUND: number = MIB + MIB / 4;
 
 /** A copy of the stream from position `start` to `end`. */
 export class History {

@@ -9,9 +9,9 @@ export function chunksOf(output: Output | void): Iterable<Uint8Array> | AsyncIte
   return isBytes(output) ? [toBuffer(output)] : (output ?? []);
 }
 
-/** Joins what was held over from the last chunk to this one, copying only if there is any. */
-export function joined(held: Buffer, data: Buffer): Buffer {
-  return held.length === 0 ? data : Buffer.concat([held, data]);
+/** Joins what is left of the last chunk to this one, copying only if there is any. */
+export function joined(pending: Buffer, data: Buffer): Buffer {
+  return pending.length === 0 ? data : Buffer.concat([pending, data]);
 }
 
 /** A copy of the end of a chunk, safe to hold after the call. */

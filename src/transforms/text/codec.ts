@@ -13,21 +13,21 @@ export type Converted = Uint8Array | Iterable<Uint8Array>;
 /** Serves one stream of input. */
 export interface Decoder {
   /** Input that makes no output until more has come. After a fault, all the input that made none. */
-  readonly held: Buffer;
+  readonly pending: Buffer;
   decode(data: Buffer): Converted;
-  /** Deals with what is held at the end of input. More input may still follow. */
+  /** Deals with what is pending at the end of input. More input may still follow. */
   finish(): Converted;
 }
 
 /** Serves one stream or record of output. */
 export interface Encoder {
   /** As a decoder's. */
-  readonly held?: Buffer;
+  readonly pending?: Buffer;
   encode(data: Buffer): Converted;
   flush?(last: boolean): Converted;
 }
 
-/** A pop gives the decoder's held input back raw. So does a fault, with the rest of its chunk. */
+/** A pop gives the decoder's pending input back raw. So does a fault, with the rest of its chunk. */
 export function codec<D extends Decoder>(
   name: string,
   newDecoder: (beforeClear?: D, atStart?: boolean) => D,
@@ -37,9 +37,9 @@ export function codec<D extends Decoder>(
   let encoder: Encoder;
   const decode = (piece: Buffer): Converted => decoder.decode(piece);
   const encode = (piece: Buffer): Converted => encoder.encode(piece);
-  const leaveUndecoded: OnFault = (layer, rest) => layer.endInput(Buffer.concat([decoder.held, rest]));
+  const leaveUndecoded: OnFault = (layer, rest) => layer.endInput(Buffer.concat([decoder.pending, rest]));
   const leaveUnencoded: OnFault = (layer, rest) =>
-    (layer as InvertedLayer | undefined)?.endOutput?.(Buffer.concat([encoder.held ?? EMPTY, rest]));
+    (layer as InvertedLayer | undefined)?.endOutput?.(Buffer.concat([encoder.pending ?? EMPTY, rest]));
 
   return {
     name,
@@ -50,7 +50,7 @@ export function codec<D extends Decoder>(
     read: (data, layer): Output => convertInPieces(decode, data, layer, leaveUndecoded),
     drain(reason, layer): Output {
       if (reason === 'end') return convertInPieces(() => decoder.finish(), EMPTY, layer, leaveUndecoded);
-      if (reason === 'pop' && decoder.held.length > 0) layer.endInput(decoder.held);
+      if (reason === 'pop' && decoder.pending.length > 0) layer.endInput(decoder.pending);
       return null;
     },
     clear(layer): void {
@@ -59,7 +59,7 @@ export function codec<D extends Decoder>(
     write: (data, layer): Output => convertInPieces(encode, data, layer, leaveUnencoded),
     flush(reason, layer): Output {
       if (reason === 'seek') {
-        if (!encoder.held?.length) return null;
+        if (!encoder.pending?.length) return null;
         throw new ChannelError('UNSUPPORTED', 'output is still held; flush before the seek');
       }
       const flush = (): Converted => encoder.flush?.(reason !== 'flush') ?? EMPTY;
@@ -104,7 +104,7 @@ function* eachPiece(convert: Convert, data: Buffer, layer: Layer, onFault: OnFau
 }
 
 /** A decoder of ASCII that an editor may have saved with a byte-order mark in front. */
-export class AfterMark implements Decoder {
+export class BomSkipper implements Decoder {
   readonly #newDecoder: (offset: number) => Decoder;
   #decoder: Decoder | undefined;
   #markSoFar = EMPTY;
@@ -113,8 +113,8 @@ export class AfterMark implements Decoder {
     this.#newDecoder = newDecoder;
   }
 
-  get held(): Buffer {
-    return this.#decoder?.held ?? this.#markSoFar;
+  get pending(): Buffer {
+    return this.#decoder?.pending ?? this.#markSoFar;
   }
 
   decode(chunk: Buffer): Converted {

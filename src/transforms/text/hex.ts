@@ -1,14 +1,14 @@
 import type { Transform } from '../../channel/index.js';
 import { EMPTY } from '../../helpers/bytes.js';
 import { endsEarly, failAfter, joined, unexpectedByte } from '../support/output.js';
-import { AfterMark, type Converted, codec, type Decoder, type Encoder } from './codec.js';
+import { BomSkipper, type Converted, codec, type Decoder, type Encoder } from './codec.js';
 import { utf16Hint } from './detect.js';
 
 /** Writes lower-case digits. Reads either case, and skips whitespace. */
 export function hex(): Transform {
   return codec(
     'hex',
-    () => new AfterMark((offset) => new HexDecoder(offset)),
+    () => new BomSkipper((offset) => new HexDecoder(offset)),
     () => ENCODER,
   );
 }
@@ -23,7 +23,7 @@ for (const space of ' \t\n\v\f\r') VALUES[space.charCodeAt(0)] = SPACE;
 
 class HexDecoder implements Decoder {
   /** The first digit of a pair. */
-  held = EMPTY;
+  pending = EMPTY;
   #offset: number;
 
   constructor(offset: number) {
@@ -31,8 +31,8 @@ class HexDecoder implements Decoder {
   }
 
   decode(chunk: Buffer): Converted {
-    const data = joined(this.held, chunk);
-    const start = this.#offset - this.held.length;
+    const data = joined(this.pending, chunk);
+    const start = this.#offset - this.pending.length;
     this.#offset += chunk.length;
     const output = Buffer.allocUnsafe(data.length >> 1);
     // Node decodes up to the first pair that is not two digits, and the loop does the rest.
@@ -45,7 +45,7 @@ class HexDecoder implements Decoder {
         const [byte, offset] = [data[i] as number, start + i];
         const error = unexpectedByte(byte, offset, `is not a hex digit${utf16Hint(byte, offset)}`);
         // White space after a lone digit is not held between chunks, so it must not come back here either.
-        this.held = Buffer.concat([
+        this.pending = Buffer.concat([
           firstDigit < 0 ? EMPTY : data.subarray(firstDigit, firstDigit + 1),
           data.subarray(i),
         ]);
@@ -58,12 +58,12 @@ class HexDecoder implements Decoder {
         firstDigit = -1;
       }
     }
-    this.held = firstDigit < 0 ? EMPTY : Buffer.of(data[firstDigit] as number);
+    this.pending = firstDigit < 0 ? EMPTY : Buffer.of(data[firstDigit] as number);
     return output.subarray(0, length);
   }
 
   finish(): Converted {
-    if (this.held.length === 0) return EMPTY;
+    if (this.pending.length === 0) return EMPTY;
     throw endsEarly(this.#offset, 'after an odd number of digits');
   }
 }

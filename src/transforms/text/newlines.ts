@@ -48,7 +48,7 @@ function fromLf(data: Buffer, keepLf: boolean): Buffer {
 
 class NewlineDecoder implements Decoder {
   /** A CR whose meaning depends on the next byte. */
-  held = EMPTY;
+  pending = EMPTY;
   /** A CR has ended a line, so an LF that comes next is only its second half. */
   #afterCr = false;
   readonly #joinsPairs: boolean;
@@ -60,12 +60,12 @@ class NewlineDecoder implements Decoder {
   }
 
   decode(chunk: Buffer): Buffer {
-    const data = this.#afterCr && chunk[0] === LF ? chunk.subarray(1) : joined(this.held, chunk);
+    const data = this.#afterCr && chunk[0] === LF ? chunk.subarray(1) : joined(this.pending, chunk);
     const halfPair = this.#joinsPairs && data[data.length - 1] === CR;
     this.#afterCr = halfPair && this.#loneCr === LF;
     if (!data.includes(CR)) return data;
-    this.held = halfPair && !this.#afterCr ? Buffer.of(CR) : EMPTY;
-    const end = data.length - this.held.length;
+    this.pending = halfPair && !this.#afterCr ? Buffer.of(CR) : EMPTY;
+    const end = data.length - this.pending.length;
     const output = Buffer.allocUnsafe(end);
     let length = 0;
     for (let i = 0; i < end; i++) {
@@ -77,8 +77,8 @@ class NewlineDecoder implements Decoder {
   }
 
   finish(): Buffer {
-    const { held } = this;
-    this.held = EMPTY;
-    return held;
+    const { pending } = this;
+    this.pending = EMPTY;
+    return pending;
   }
 }

@@ -9,7 +9,7 @@ import {
 import { hasCode } from '../../helpers/errors.js';
 import { isUint8Array } from '../../helpers/identity.js';
 import { exclusive } from '../support/exclusive.js';
-import { History, MAX_TAKEN_BACK } from '../support/history.js';
+import { History, MAX_REWOUND } from '../support/history.js';
 import { unchanged } from '../support/output.js';
 
 /** XORs each direction with its own key, using no key byte twice. A direction without a key passes unchanged. */
@@ -103,7 +103,7 @@ function padOfChannel(key: Channel): Pad {
       const bytes = await key.readExactly(data.length).catch((error: unknown) => {
         throw hasCode(error, 'TRUNCATED') ? outOfKey(spent.end) : error;
       });
-      spent.append(bytes, buffered + MAX_TAKEN_BACK);
+      spent.append(bytes, buffered + MAX_REWOUND);
       return xor(data, bytes);
     },
     unspend(count): void {

@@ -62,7 +62,7 @@ class SpacerDecoder implements Decoder {
   }
 
   /** The start of a separator. */
-  get held(): Buffer {
+  get pending(): Buffer {
     const begun = this.#separator.subarray(0, Math.max(0, this.#column - this.#every));
     return Buffer.concat([begun, this.#refused]);
   }

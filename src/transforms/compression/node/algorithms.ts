@@ -17,7 +17,7 @@ export interface Algorithm extends Inflater {
 
 type ExpandSync = (data: Buffer, options: object) => unknown;
 
-function measuring(expand: ExpandSync, options: object = {}): Algorithm['measure'] {
+function measurerOf(expand: ExpandSync, options: object = {}): Algorithm['measure'] {
   return (data, maxOutputLength) =>
     (expand(data, { ...options, maxOutputLength, info: true }) as { engine: Zlib }).engine.bytesWritten;
 }
@@ -39,7 +39,7 @@ export function deflating(
     newEncoderStream: (chunkSize) =>
       zlib[raw ? 'createDeflateRaw' : 'createDeflate']({ level, dictionary, windowBits, chunkSize }),
     newDecoderStream: () => zlib[raw ? 'createInflateRaw' : 'createInflate']({ dictionary }),
-    measure: measuring(raw ? zlib.inflateRawSync : zlib.inflateSync, { dictionary }),
+    measure: measurerOf(raw ? zlib.inflateRawSync : zlib.inflateSync, { dictionary }),
   };
 }
 
@@ -59,7 +59,7 @@ export function brotliAt(quality: number): Algorithm {
     sample: '1b0b00f825c3c4c6e293204003',
     newEncoderStream: (chunkSize) => zlib.createBrotliCompress({ params, chunkSize }),
     newDecoderStream: () => zlib.createBrotliDecompress(),
-    measure: measuring(zlib.brotliDecompressSync),
+    measure: measurerOf(zlib.brotliDecompressSync),
   };
 }
 
@@ -88,6 +88,6 @@ export function zstdAt(level: number): Algorithm | undefined {
     sample: '28b52ffd200c610000616263616263616263616263',
     newEncoderStream: (chunkSize) => createZstdCompress({ params, chunkSize }),
     newDecoderStream: () => zlib.createZstdDecompress(),
-    measure: measuring(zlib.zstdDecompressSync),
+    measure: measurerOf(zlib.zstdDecompressSync),
   };
 }

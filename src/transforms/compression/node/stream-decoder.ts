@@ -3,14 +3,14 @@ import { ChannelError } from '../../../channel/index.js';
 import { MIB } from '../../../helpers/bytes.js';
 import { Condition } from '../../../helpers/waiting.js';
 import { HandleDecoder, handleWorks, SAMPLE_TEXT } from '../../../platform/zlib-handle.js';
-import { Damage, type Decoder, type Decoding, isSilent } from '../format.js';
+import { Damage, type Decoder, type Decoding, hasNoOutput } from '../format.js';
 import type { Algorithm, ZlibStream } from './algorithms.js';
 
 /** Some runtimes expand all that is written, however little is read. */
 const SLICE_SIZE = 16 * 1024;
 const ONE_MORE_BYTE = Buffer.of(0);
-/** The most bytes, in and out, that trials on copies of one stream may cost. Each costs at least a slice. */
-const MAX_TRIAL_BYTES = 16 * MIB;
+/** The most bytes, in and out, that probes on copies of one stream may cost. Each costs at least a slice. */
+const MAX_PROBE_BYTES = 16 * MIB;
 
 /** Through zlib's handle where that works, and otherwise through its streams. */
 export function decoderFor(algorithm: Algorithm): Decoder {
@@ -36,7 +36,7 @@ class StreamDecoder implements Decoder {
   #stream: ZlibStream;
   #made = 0;
   #history: Buffer[] = [];
-  #budget = MAX_TRIAL_BYTES;
+  #budget = MAX_PROBE_BYTES;
 
   constructor(algorithm: Algorithm) {
     this.#algorithm = algorithm;
@@ -51,7 +51,7 @@ class StreamDecoder implements Decoder {
   }
 
   *probeEnd(): Decoding<boolean> {
-    return this.ended || ((yield* isSilent(this.#write(ONE_MORE_BYTE))) && this.ended);
+    return this.ended || ((yield* hasNoOutput(this.#write(ONE_MORE_BYTE))) && this.ended);
   }
 
   reset(): void {
@@ -60,7 +60,7 @@ class StreamDecoder implements Decoder {
     this.taken = this.#made = 0;
     this.ended = false;
     this.#history = [];
-    this.#budget = MAX_TRIAL_BYTES;
+    this.#budget = MAX_PROBE_BYTES;
   }
 
   close(): void {

@@ -25,13 +25,13 @@ export class StreamEncoder implements Encoder {
     this.#stream = algorithm.newEncoderStream(bulk ? BULK_CHUNK_SIZE : MESSAGE_CHUNK_SIZE);
   }
 
-  now(block: Buffer, ending: Ending): Buffer {
+  encodeSync(block: Buffer, ending: Ending): Buffer {
     if (block.length > 0) this.#step(this.#codes.more, block);
     if (ending !== 'more') this.#step(this.#codes[ending], EMPTY);
     return this.#takeOutput();
   }
 
-  later(block: Buffer, ending: Ending): Promise<Buffer> {
+  encode(block: Buffer, ending: Ending): Promise<Buffer> {
     const encoded = (this.#last ?? this.#listen()).then(() => this.#inPool(block, ending));
     this.#last = encoded;
     return encoded;

@@ -1,6 +1,6 @@
 // Some protocols never finish their deflate stream: it just stops after a sync flush, which ends in these four bytes.
 import { EMPTY } from '../../../helpers/bytes.js';
-import { type Decoder, type Decoding, isSilent, isWhole } from '../format.js';
+import { type Decoder, type Decoding, hasNoOutput, isWhole } from '../format.js';
 
 const FLUSH = Buffer.of(0, 0, 0xff, 0xff);
 const EMPTY_BLOCK = Buffer.of(0, ...FLUSH);
@@ -41,7 +41,7 @@ export class FlushDecoder implements Decoder {
   *probeEnd(): Decoding<boolean> {
     if (!this.atFlush) return yield* isWhole(this.#stream);
     this.#added += EMPTY_BLOCK.length;
-    return yield* isSilent(this.#stream.feed(EMPTY_BLOCK));
+    return yield* hasNoOutput(this.#stream.feed(EMPTY_BLOCK));
   }
 
   reset(): void {

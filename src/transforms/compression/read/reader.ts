@@ -19,7 +19,7 @@ export class DecompressReader {
   /** Relative to the members. 'abandoned' is in the middle of one, with a pop under way. */
   #state: 'before' | 'inside' | 'between' | 'after' | 'abandoned' = 'before';
   /** What may be the start of a magic number. */
-  #held = EMPTY;
+  #partialMagic = EMPTY;
   /** Where the member being read starts, or the next one would. */
   #offset = 0;
   /** Damage that the next read, or the pop, must report. */
@@ -53,7 +53,7 @@ export class DecompressReader {
   pop(layer: Layer, beforeWaiting: () => Promise<void>): MaybePromise<void> {
     const decoder = this.#decoder;
     if (!decoder) return;
-    if (this.#held.length > 0) layer.endInput(this.#held);
+    if (this.#partialMagic.length > 0) layer.endInput(this.#partialMagic);
     if (this.#state === 'before' || this.#state === 'abandoned' || layer.buffered > 0) throw poppedEarly();
     if (this.#fault) throw this.#fault;
     if (this.#state === 'inside') return this.#finish(decoder, layer, beforeWaiting);
@@ -63,14 +63,14 @@ export class DecompressReader {
     this.#decoder?.close();
     this.#decoder = this.#fault = undefined;
     this.#state = 'before';
-    this.#held = EMPTY;
+    this.#partialMagic = EMPTY;
     this.#offset = 0;
     this.#limit = -1;
   }
 
   *#read(decoder: Decoder, chunk: Buffer, layer: Layer): Decoding {
-    let data = joined(this.#held, chunk);
-    this.#held = EMPTY;
+    let data = joined(this.#partialMagic, chunk);
+    this.#partialMagic = EMPTY;
     if (this.#limit > 0) this.#limit = Math.max(this.#limit, 2 * chunk.length);
     while (data.length > 0) {
       if (this.#state === 'between') data = this.#afterPadding(data);
@@ -80,13 +80,13 @@ export class DecompressReader {
       const used = decoder.taken - before;
       data = data.subarray(used);
       if (this.#fault) {
-        if (hadOutput && putBack(layer, data)) return;
+        if (hadOutput && tryUnread(layer, data)) return;
         this.#fail(layer, data);
       }
-      if (this.#state === 'abandoned') return void putBack(layer, data);
+      if (this.#state === 'abandoned') return void tryUnread(layer, data);
       if (decoder.ended) this.#endMember(decoder);
       if (this.#state === 'after') return layer.endInput(data);
-      if (!putBack(layer, data)) continue;
+      if (!tryUnread(layer, data)) continue;
       this.#limit = Math.max(MIN_LIMIT, 2 * used);
       return;
     }
@@ -135,7 +135,7 @@ export class DecompressReader {
     const first = this.#state === 'before';
     const startsOne = first || joinsMembers || decoder.skippable ? !starts || starts(data) : false;
     if (startsOne === undefined) {
-      this.#held = tailOf(data, 0);
+      this.#partialMagic = tailOf(data, 0);
     } else if (startsOne) {
       if (starts) layer.commit?.();
       if (!first) decoder.reset();
@@ -158,12 +158,12 @@ export class DecompressReader {
 
   *#drain(decoder: Decoder, layer: Layer): Decoding {
     const inside = this.#state === 'inside';
-    const offset = this.#offset + (inside ? decoder.taken : this.#held.length);
+    const offset = this.#offset + (inside ? decoder.taken : this.#partialMagic.length);
     if (this.#fault) throw this.#fault;
     if (inside ? !(yield* isWhole(decoder)) : this.#state === 'before') throw cutShort(offset);
     if (inside && decoder.ended) this.#endMember(decoder);
-    if (this.#state === 'after' || this.#held.length > 0) layer.endInput(this.#held);
-    this.#held = EMPTY;
+    if (this.#state === 'after' || this.#partialMagic.length > 0) layer.endInput(this.#partialMagic);
+    this.#partialMagic = EMPTY;
   }
 
   async #finish(decoder: Decoder, layer: Layer, beforeWaiting: () => Promise<void>): Promise<void> {
@@ -198,7 +198,7 @@ function poppedEarly(): ChannelError {
 }
 
 /** False if there is nothing to put back, or nowhere to put it, as under `inverse`. */
-function putBack(layer: Layer, rest: Buffer): boolean {
+function tryUnread(layer: Layer, rest: Buffer): boolean {
   if (rest.length === 0) return false;
   try {
     layer.unread(rest);

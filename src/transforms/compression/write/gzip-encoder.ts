@@ -16,12 +16,12 @@ export class GzipEncoder implements Encoder {
     this.#body = body;
   }
 
-  now(block: Buffer, ending: Ending): Buffer {
-    return this.#wrapperFor(block, ending)(this.#body.now(block, ending));
+  encodeSync(block: Buffer, ending: Ending): Buffer {
+    return this.#wrapperFor(block, ending)(this.#body.encodeSync(block, ending));
   }
 
-  later(block: Buffer, ending: Ending): Promise<Buffer> {
-    return this.#body.later(block, ending).then(this.#wrapperFor(block, ending));
+  encode(block: Buffer, ending: Ending): Promise<Buffer> {
+    return this.#body.encode(block, ending).then(this.#wrapperFor(block, ending));
   }
 
   close(): void {

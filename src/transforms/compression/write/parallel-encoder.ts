@@ -27,11 +27,11 @@ export class ParallelEncoder implements Encoder {
     this.#turns = Array(threads).fill(Promise.resolve());
   }
 
-  now(block: Buffer, ending: Ending): Buffer {
+  encodeSync(block: Buffer, ending: Ending): Buffer {
     return load('node:zlib').deflateRawSync(block, this.#optionsFor(block, ending));
   }
 
-  later(block: Buffer, ending: Ending): Promise<Buffer> {
+  encode(block: Buffer, ending: Ending): Promise<Buffer> {
     const options = this.#optionsFor(block, ending);
     const encoded = (this.#turns.shift() as Promise<unknown>).then(
       () =>

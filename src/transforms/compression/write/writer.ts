@@ -93,14 +93,14 @@ export class CompressWriter {
 
   #encodeRest(ending: Ending, then: () => void): Encoded {
     this.#encoder ??= this.#format.newEncoder(false);
-    const quick = this.#encoder.synchronous && this.#unflushed <= this.#format.quickSize;
+    const isSync = this.#encoder.synchronous && this.#unflushed <= this.#format.maxSyncSize;
     this.#unflushed = 0;
     this.#state = 'flushed';
-    if (!quick) {
+    if (!isSync) {
       this.#sendToPool(ending);
       return this.#allPending(then);
     }
-    const output = this.#encoder.now(this.#block.subarray(0, this.#filled), ending);
+    const output = this.#encoder.encodeSync(this.#block.subarray(0, this.#filled), ending);
     this.#filled = 0;
     then();
     return output;
@@ -113,7 +113,7 @@ export class CompressWriter {
 
   #sendToPool(ending: Ending): void {
     this.#encoder ??= this.#format.newEncoder(true);
-    const encoded = this.#encoder.later(this.#block.subarray(0, this.#filled), ending);
+    const encoded = this.#encoder.encode(this.#block.subarray(0, this.#filled), ending);
     // A failure is reported when its block is awaited. If the layer has gone by then, it must not be an unhandled rejection.
     encoded.catch(ignore);
     this.#pending.push(encoded);

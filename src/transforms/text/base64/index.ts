@@ -2,7 +2,7 @@ import type { Transform } from '../../../channel/index.js';
 import { EMPTY } from '../../../helpers/bytes.js';
 import { checkInteger, warnOfUnknown } from '../../../helpers/options.js';
 import { endsEarly, failAfter, joined, tailOf, unexpectedByte } from '../../support/output.js';
-import { AfterMark, type Converted, codec, type Decoder, type Encoder } from '../codec.js';
+import { BomSkipper, type Converted, codec, type Decoder, type Encoder } from '../codec.js';
 import { utf16Hint } from '../detect.js';
 import { Spacing } from '../spacer.js';
 import { type Alphabet, decodeGroups, INVALID, PADDING, SPACE, STANDARD, URL_SAFE } from './alphabets.js';
@@ -23,7 +23,7 @@ export function base64(options: Base64Options = {}): Transform {
   const alphabet = url ? URL_SAFE : STANDARD;
   return codec(
     'base64',
-    () => new AfterMark((offset) => new Base64Decoder(alphabet, offset)),
+    () => new BomSkipper((offset) => new Base64Decoder(alphabet, offset)),
     () => new Base64Encoder(alphabet, wrap),
   );
 }
@@ -33,7 +33,7 @@ const NEWLINE = Buffer.of(0x0a);
 class Base64Encoder implements Encoder {
   readonly #encoding: Alphabet['encoding'];
   readonly #lines: Spacing | undefined;
-  held = EMPTY;
+  pending = EMPTY;
 
   constructor(alphabet: Alphabet, wrap: number) {
     this.#encoding = alphabet.encoding;
@@ -41,17 +41,17 @@ class Base64Encoder implements Encoder {
   }
 
   encode(chunk: Buffer): Buffer {
-    const data = joined(this.held, chunk);
+    const data = joined(this.pending, chunk);
     const end = data.length - (data.length % 3);
-    this.held = tailOf(data, end);
+    this.pending = tailOf(data, end);
     return this.#wrapped(data.toString(this.#encoding, 0, end));
   }
 
   flush(last: boolean): Buffer {
     const group = this.#wrapped(
-      this.held.length > 0 ? this.held.toString(this.#encoding).padEnd(4, '=') : '',
+      this.pending.length > 0 ? this.pending.toString(this.#encoding).padEnd(4, '=') : '',
     );
-    this.held = EMPTY;
+    this.pending = EMPTY;
     return last && this.#lines?.column ? joined(group, NEWLINE) : group;
   }
 
@@ -64,11 +64,11 @@ class Base64Encoder implements Encoder {
 /** Below this many bytes, the calls into Node cost more than the loop. */
 const MIN_NATIVE_SIZE = 256;
 /** White space inside a group is kept for a pop, but not without end. */
-const MAX_HELD = 256;
+const MAX_PENDING = 256;
 
 class Base64Decoder implements Decoder {
   /** An incomplete group of four. */
-  held = EMPTY;
+  pending = EMPTY;
   readonly #alphabet: Alphabet;
   #offset: number;
 
@@ -84,23 +84,23 @@ class Base64Decoder implements Decoder {
   }
 
   finish(): Converted {
-    const group = this.#withoutSpace(this.held);
+    const group = this.#withoutSpace(this.pending);
     if (group.length === 1) throw endsEarly(this.#offset, 'in the middle of a byte');
-    this.held = EMPTY;
+    this.pending = EMPTY;
     return Buffer.from(group.toString('latin1'), 'base64');
   }
 
   #decodeNatively(chunk: Buffer): Buffer | undefined {
     if (chunk.length < MIN_NATIVE_SIZE) return undefined;
-    const data = joined(this.held, chunk);
+    const data = joined(this.pending, chunk);
     const decoded = decodeGroups(data, this.#alphabet);
-    if (decoded) this.#hold(data, decoded.length);
+    if (decoded) this.#keepPending(data, decoded.length);
     return decoded?.output;
   }
 
   #decodeEachByte(chunk: Buffer): Converted {
     const { values } = this.#alphabet;
-    const data = joined(this.held, chunk);
+    const data = joined(this.pending, chunk);
     const output = Buffer.allocUnsafe(Math.floor(data.length / 4) * 3);
     let length = 0;
     let bits = 0;
@@ -121,10 +121,10 @@ class Base64Decoder implements Decoder {
       } else {
         const problem =
           value === INVALID ? `is not ${this.#alphabet.encoding}` : 'is out of place in its group';
-        const [byte, offset] = [data[i] as number, this.#offset - this.held.length + i];
+        const [byte, offset] = [data[i] as number, this.#offset - this.pending.length + i];
         const error = unexpectedByte(byte, offset, problem + utf16Hint(byte, offset));
-        this.#hold(data.subarray(0, i), groupStart);
-        this.held = joined(this.held, tailOf(data, i));
+        this.#keepPending(data.subarray(0, i), groupStart);
+        this.pending = joined(this.pending, tailOf(data, i));
         return failAfter(output.subarray(0, length), error);
       }
       if (digits + padding < 4) continue;
@@ -135,14 +135,15 @@ class Base64Decoder implements Decoder {
       bits = digits = padding = 0;
       groupStart = i + 1;
     }
-    this.#hold(data, groupStart);
+    this.#keepPending(data, groupStart);
     return output.subarray(0, length);
   }
 
-  #hold(data: Buffer, start: number): void {
+  #keepPending(data: Buffer, start: number): void {
     const group = tailOf(data, start);
-    const excess = group.subarray(MAX_HELD);
-    this.held = excess.length > 0 ? joined(group.subarray(0, MAX_HELD), this.#withoutSpace(excess)) : group;
+    const excess = group.subarray(MAX_PENDING);
+    this.pending =
+      excess.length > 0 ? joined(group.subarray(0, MAX_PENDING), this.#withoutSpace(excess)) : group;
   }
 
   #withoutSpace(data: Buffer): Buffer {

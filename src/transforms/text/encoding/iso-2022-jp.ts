@@ -4,7 +4,7 @@
 import iconv from 'iconv-lite';
 import { EMPTY } from '../../../helpers/bytes.js';
 import type { Charset, Decoded, Encoded } from './charset.js';
-import { twinOf } from './multi-byte.js';
+import { substituteFor } from './multi-byte.js';
 
 type CharacterSet = 'ascii' | 'roman' | 'kana' | 'kanji';
 
@@ -57,7 +57,7 @@ function characterOf(set: CharacterSet, byte: number): number {
 /** Half-width kana are read but never written: mail does not allow them. */
 function widened(code: number): number {
   const character = String.fromCharCode(code);
-  if (code < FIRST_KANA || code > LAST_KANA) return twinOf(character).charCodeAt(0);
+  if (code < FIRST_KANA || code > LAST_KANA) return substituteFor(character).charCodeAt(0);
   const wide = character.normalize('NFKC').charCodeAt(0);
   // The two sound marks come out as combining ones, and the spacing ones follow those.
   return wide === 0x3099 || wide === 0x309a ? wide + 2 : wide;

@@ -11,7 +11,7 @@ const MAYBE_UNUSED_CODE = /[\x84-\x8f]\d[\x81-\xfe]\d/;
 const PAIR = /[\ud800-\udbff]/;
 
 /** Characters that the Japanese code pages write with the bytes of another. */
-const JAPANESE_TWINS: Readonly<Record<string, string>> = {
+const JAPANESE_SUBSTITUTES: Readonly<Record<string, string>> = {
   '\u00a5': '\\',
   '\u203e': '~',
   '\u2212': '\uff0d',
@@ -20,8 +20,8 @@ const JAPANESE_TWINS: Readonly<Record<string, string>> = {
 /** From the word 日本, by which all the labels of Shift_JIS and EUC-JP are known, to their wave dash. */
 const WAVE_DASHES: Readonly<Record<string, string>> = { '93fa967b': '8160', c6fccbdc: 'a1c1' };
 
-export function twinOf(character: string): string {
-  return JAPANESE_TWINS[character] ?? character;
+export function substituteFor(character: string): string {
+  return JAPANESE_SUBSTITUTES[character] ?? character;
 }
 
 /** An East Asian code page. iconv-lite replaces what it cannot convert; this makes it strict. */
@@ -67,8 +67,8 @@ export function multiByte(name: string, key: string): Charset {
   }
 
   function encode(given: string): Encoded {
-    const text = waveDash ? given.replace(/[\u00a5\u203e\u2212\u301c]/g, twinOf) : given;
-    // For the wave dash's twin, iconv-lite picks a rarely known code of EUC-JP.
+    const text = waveDash ? given.replace(/[\u00a5\u203e\u2212\u301c]/g, substituteFor) : given;
+    // For the wave dash's substitute, iconv-lite picks a rarely known code of EUC-JP.
     const bytesUpTo = (end: number): Buffer => {
       const pieces: Buffer[] = [];
       let start = 0;

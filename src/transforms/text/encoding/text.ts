@@ -33,15 +33,15 @@ function marksAtStart(charset: Charset): readonly UnicodeEncoding[] {
 
 /** Decodes a stream of chunks, holding over a character that a chunk's end has cut. */
 class Characters {
-  held = EMPTY;
-  /** Where `held` starts in the stream. */
+  pending = EMPTY;
+  /** Where `pending` starts in the stream. */
   offset = 0;
 
-  /** `data` starts with what was held. */
+  /** `data` starts with what was pending. */
   decode(charset: Charset, data: Buffer): { utf8: Buffer; error?: ChannelError } {
     const { utf8, length, invalid } = charset.decode(data);
     this.offset += length;
-    this.held = tailOf(data, length);
+    this.pending = tailOf(data, length);
     if (!invalid) return { utf8 };
     return {
       utf8,
@@ -71,8 +71,8 @@ export class TextReader implements Decoder {
     this.#marks = marks;
   }
 
-  get held(): Buffer {
-    return this.#characters.held;
+  get pending(): Buffer {
+    return this.#characters.pending;
   }
 
   /**
@@ -87,9 +87,9 @@ export class TextReader implements Decoder {
   }
 
   decode(chunk: Buffer): Converted {
-    const data = joined(this.held, chunk);
+    const data = joined(this.pending, chunk);
     if (mayStartMark(data, this.#marks)) {
-      this.#characters.held = tailOf(data, 0);
+      this.#characters.pending = tailOf(data, 0);
       return EMPTY;
     }
     const { utf8, error } = this.#decodeText(data);
@@ -97,10 +97,10 @@ export class TextReader implements Decoder {
   }
 
   finish(): Converted {
-    if (this.held.length === 0) return EMPTY;
+    if (this.pending.length === 0) return EMPTY;
     // What looked like the start of a mark may be text after all.
-    const { utf8, error } = this.#decodeText(this.held);
-    const fault = error ?? (this.held.length > 0 ? this.#characters.cutShort(this.#charset) : undefined);
+    const { utf8, error } = this.#decodeText(this.pending);
+    const fault = error ?? (this.pending.length > 0 ? this.#characters.cutShort(this.#charset) : undefined);
     return fault ? failAfter(utf8, fault) : utf8;
   }
 
@@ -117,7 +117,7 @@ export class TextReader implements Decoder {
     if (!marked) return data;
     const charset = MARKED[marked];
     if (!charset) {
-      this.#characters.held = data;
+      this.#characters.pending = data;
       throw new ChannelError('BAD_DATA', encodingAdvice(marked), { offset: 0 });
     }
     this.#charset = charset;
@@ -140,13 +140,13 @@ export class TextWriter implements Encoder {
     this.#mark = mark;
   }
 
-  get held(): Buffer {
-    return this.#characters.held;
+  get pending(): Buffer {
+    return this.#characters.pending;
   }
 
   encode(chunk: Buffer): Converted {
     const start = this.#characters.offset;
-    const given = joined(this.held, chunk);
+    const given = joined(this.pending, chunk);
     const { utf8, error } = this.#characters.decode(UTF8, given);
     const text = utf8.toString();
     const { data, missing } = this.#charset.encode(text);
@@ -155,13 +155,13 @@ export class TextWriter implements Encoder {
     if (missing === undefined) return error ? failAfter(output, error) : output;
     const code = (text.codePointAt(missing) as number).toString(16).toUpperCase().padStart(4, '0');
     const offset = start + Buffer.byteLength(text.slice(0, missing));
-    this.#characters.held = tailOf(given, offset - start);
+    this.#characters.pending = tailOf(given, offset - start);
     const problem = `U+${code} at offset ${offset} cannot be written in ${this.#charset.name}`;
     return failAfter(output, new ChannelError('BAD_DATA', problem, { offset }));
   }
 
   flush(last: boolean): Converted {
-    if (last && this.held.length > 0) throw this.#characters.cutShort(UTF8);
+    if (last && this.pending.length > 0) throw this.#characters.cutShort(UTF8);
     return (last && this.#charset.end?.()) || EMPTY;
   }
 }
