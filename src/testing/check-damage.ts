@@ -141,5 +141,7 @@ function expectDetected({ output, error, popError }: Outcome, good: Outcome): vo
   if (!error && !isDeepStrictEqual(output, good.output)) throw new Error('other data is read, with no error');
   // A program may catch the error, pop, and take what follows for input that was never in this format.
   if (error && !popError && Buffer.isBuffer(output) && output.length > 0)
-    throw new Error('the pop succeeds after damaged data; call layer.commit() once the format is recognised');
+    throw new Error(
+      'the pop succeeds after damaged data; call layer.commit?.() once the format is recognised',
+    );
 }

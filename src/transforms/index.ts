@@ -31,7 +31,7 @@ export { type JsonLinesOptions, jsonLines } from './framings/json-lines.js';
 export { type LengthPrefixedOptions, lengthPrefixed } from './framings/length-prefixed.js';
 export { type LinesOptions, lines } from './framings/lines.js';
 export { netstring } from './framings/netstring.js';
-export { type ServerSentEvent, serverSentEvents } from './framings/server-sent-events.js';
+export { type ServerSentEvent, serverSentEvents } from './framings/server-sent-events/index.js';
 export { type Checksum, checksum } from './observe/checksum.js';
 export { type Counter, counter, type ObserverOptions } from './observe/counter.js';
 export { type HexDumpOptions, hexDump } from './observe/hex-dump.js';

@@ -1,19 +1,18 @@
-// The event stream format of the HTML standard. A block is some lines and then a blank one.
-import { isAscii } from 'node:buffer';
+// The event stream format of the HTML standard.
 import {
   ChannelError,
   type FrameInput,
   type Framing,
   type FramingOptions,
   locate,
-  type ParserInput,
   type Step,
-} from '../../channel/index.js';
-import { kindOf } from '../../helpers/bytes.js';
-import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
-import { exclusive } from '../support/exclusive.js';
-import { startsWith } from '../support/output.js';
-import { BYTE_ORDER_MARKS, encodingAdvice, wideEncodingOf } from '../text/detect.js';
+} from '../../../channel/index.js';
+import { kindOf } from '../../../helpers/bytes.js';
+import { checkMaxSize, warnOfUnknown } from '../../../helpers/options.js';
+import { exclusive } from '../../support/exclusive.js';
+import { startsWith } from '../../support/output.js';
+import { BYTE_ORDER_MARKS, encodingAdvice, wideEncodingOf } from '../../text/detect.js';
+import { blockSize, isLineEnd, Lookahead, skipBlock } from './blocks.js';
 
 /** A message of {@link serverSentEvents}. A field that was not given is absent. */
 export interface ServerSentEvent {
@@ -25,16 +24,12 @@ export interface ServerSentEvent {
 }
 
 const LF = 0x0a;
-const CR = 0x0d;
 const SPACE = 0x20;
 const COLON = 0x3a;
 const MARK = BYTE_ORDER_MARKS['utf-8'];
-const BLANK_LINE = Buffer.of(LF, LF);
 const LINE_END = /\r\n?|\n/;
 /** The blank line may be CRLF. */
 const MAX_OVERHEAD = 2;
-/** A slice keeps its whole string alive, so this also bounds what an event that is kept can hold on to. */
-const LOOKAHEAD_SIZE = 16 * 1024;
 
 /**
  * Server-sent events: `text/event-stream`. An `id` or `retry` in a block without data goes with the next event.
@@ -161,39 +156,7 @@ export function serverSentEvents(options: FramingOptions = {}): Framing<ServerSe
   };
 }
 
-/** Decodes many blocks at once, since a call into Node costs more than a short event. */
-class Lookahead {
-  /** Whole blocks with no CR, one character for each byte. */
-  text = '';
-  isAscii = false;
-  readonly #size: number;
-  /** The positions in the input between which it has looked. */
-  #start = 0;
-  #end = 0;
-
-  constructor(maxSize: number) {
-    this.#size = Math.min(LOOKAHEAD_SIZE, maxSize);
-  }
-
-  /** Where the next block starts in `text`, or -1 if it is not all there or is a comment. */
-  indexOfBlock(input: FrameInput): number {
-    const { offset } = input;
-    if (offset < this.#start || offset >= this.#end) this.#decode(input.peek(this.#size), offset);
-    const index = offset - this.#start;
-    return index < this.text.length && this.text.charCodeAt(index) !== COLON ? index : -1;
-  }
-
-  #decode(bytes: Buffer, offset: number): void {
-    const firstCr = bytes.indexOf(CR);
-    const blankLine = bytes.lastIndexOf(BLANK_LINE, firstCr);
-    this.text = blankLine < 0 ? '' : bytes.toString('latin1', 0, blankLine + BLANK_LINE.length);
-    this.isAscii = isAscii(bytes);
-    this.#start = offset;
-    this.#end = offset + bytes.length;
-  }
-}
-
-/** `startsWith` is several times as slow. */
+/** For so short a name, a loop is quicker than `startsWith`. */
 function isField(text: string, start: number, name: string): boolean {
   for (let at = 0; at < name.length; at++)
     if (text.charCodeAt(start + at) !== name.charCodeAt(at)) return false;
@@ -210,47 +173,6 @@ function eventOf(data: string, type: string, id?: string, retry?: number): Serve
   if (id !== undefined) event.id = id;
   if (retry !== undefined) event.retry = retry;
   return event;
-}
-
-function isLineEnd(byte: number | undefined): boolean {
-  return byte === LF || byte === CR;
-}
-
-/**
- * The size of the next block, or undefined if it has not all come.
- * A leading comment counts as a block, so that keep-alives do not pile up.
- */
-function blockSize(input: FrameInput, atEnd: boolean): number | undefined {
-  const { length } = input;
-  const isComment = input.at(0) === COLON;
-  for (let at = Math.max(1, input.seen - 1); at < length; at++) {
-    const byte = input.at(at);
-    if (!isLineEnd(byte)) continue;
-    if (isComment) return at + 1;
-    const previous = input.at(at - 1);
-    if (!isLineEnd(previous) || (previous === CR && byte === LF)) continue;
-    // Wait to see what follows a CR only if the peer writes CRLF. One that writes CR may send nothing more for hours.
-    if (byte === LF || previous === CR || input.at(at - 2) !== CR) return at + 1;
-    if (at + 1 < length || atEnd) return input.at(at + 1) === LF ? at + 2 : at + 1;
-  }
-  return undefined;
-}
-
-/** Passes over a block, as `blockSize` finds it but in constant memory, and tells whether it had data. */
-function* skipBlock(input: ParserInput): Step<boolean> {
-  let hasData = false;
-  let lineStart = '';
-  for (let lines = 0, previous = 0; ; ) {
-    const byte = yield* input.number('u8');
-    if (!isLineEnd(byte)) {
-      if (lineStart.length < 8) lineStart += String.fromCharCode(byte);
-    } else if (byte === CR || previous !== CR) {
-      if (lineStart === '' || (lines++ === 0 && lineStart[0] === ':')) return hasData;
-      hasData ||= /^(\xef\xbb\xbf)?data(:|$)/.test(lineStart);
-      lineStart = '';
-    }
-    previous = byte;
-  }
 }
 
 function format(message: ServerSentEvent): string {
