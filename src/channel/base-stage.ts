@@ -33,7 +33,7 @@ export class BaseStage extends Stage {
     if (stack.seekable) {
       // It has one position, so it is read only when its output is done.
       stack.writer.pump();
-      if (!stack.outputIdle || !stack.writer.idle) return 'busy';
+      if (stack.isMovingPosition || !stack.writer.idle) return 'busy';
     }
     this.touched = true;
     try {

@@ -226,9 +226,8 @@ function beginWork(stage: ByteStage): void {
 
 function endWork(stack: Stack, stage: ByteStage): void {
   stage.output = 'idle';
-  if (--stack.busyStages > 0) return;
   // A position that was not exact refuses only the output that was under way: a seek can mend it.
-  stack.base.writeFailure = undefined;
+  if (--stack.busyStages === 0) stack.base.writeFailure = undefined;
   stack.outputChanged();
 }
 

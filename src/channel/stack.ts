@@ -97,7 +97,8 @@ export class Stack {
 
   /** A seekable base has one position, so nothing is read while output is on its way there. */
   get isMovingPosition(): boolean {
-    return this.seekable && this.busyStages > 0;
+    // A layer may receive in its own `flush`.
+    return this.seekable && this.busyStages > (this.handshake?.stage.output === 'busy' ? 1 : 0);
   }
 
   get hasClosingSection(): boolean {
