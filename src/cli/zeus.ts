@@ -2,8 +2,9 @@ import type { Command } from 'commander';
 import { messageOf } from '../helpers/errors.js';
 import type { MasterStatus } from '../protocols/zeus/status.js';
 import { escapeControls } from './shared/display.js';
+import { repeatable } from './shared/flags.js';
 import { withExamples } from './shared/program.js';
-import { untilSignalled } from './shared/signals.js';
+import { dieOf, untilSignalled } from './shared/signals.js';
 
 const log = (line: string): void => console.error(`zeus: ${line}`);
 const loadControl = () => import('../protocols/zeus/client/control.js');
@@ -35,8 +36,7 @@ async function run(name: string, args: string[], { here }: { here?: boolean }): 
     forwardSignals: true,
   });
   process.exitCode = status;
-  // A shell leaves its loop or script after Ctrl-C only if the signal itself has ended the command.
-  if (interrupted) process.kill(process.pid, 'SIGINT');
+  if (interrupted) dieOf('SIGINT');
 }
 
 function describe(status: MasterStatus): string {
@@ -79,11 +79,7 @@ export function register(program: Command): void {
     .description('load a module into spare processes, and wait for clients')
     .requiredOption('--preload <module>', 'a module that exports `commands`')
     .option('--spares <count>', 'how many preloaded processes wait', '2')
-    .option(
-      '--watch <glob>',
-      'other files whose change replaces the spares; may be repeated',
-      (glob: string, earlier: string[] = []) => [...earlier, glob],
-    )
+    .option('--watch <glob>', 'other files whose change replaces the spares; may be repeated', repeatable)
     .action(start);
   withExamples(zeus.command('run'), 'chanstack zeus run build --watch src')
     .description("run one of the master's commands on this terminal")

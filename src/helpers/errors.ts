@@ -10,12 +10,21 @@ export function excerpt(text: string): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
 }
 
-/** Whether `error` carries this code, be it a ChannelError's or the system's. */
-export function hasCode(error: unknown, code: string): boolean {
-  return (error as { code?: unknown } | null | undefined)?.code === code;
+/** Whether `error` carries one of these codes, be it a ChannelError's or the system's. */
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return codes.includes((error as { code: string } | null | undefined)?.code as string);
 }
 
 /** Whether `error` says that the other end has gone. `moreCodes` mean the same to this caller. */
 export function isPeerGone(error: unknown, ...moreCodes: string[]): boolean {
-  return ['EPIPE', 'ECONNRESET', ...moreCodes].some((code) => hasCode(error, code));
+  return hasCode(error, 'EPIPE', 'ECONNRESET', ...moreCodes);
+}
+
+/** The result of `work`, or undefined if it throws. For a look at what may be missing or forbidden. */
+export function attempt<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
 }

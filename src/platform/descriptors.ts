@@ -1,3 +1,4 @@
+import { attempt } from '../helpers/errors.js';
 import { fs } from '../helpers/lazy.js';
 import { OTHER_RUNTIME } from './runtime.js';
 
@@ -17,27 +18,36 @@ export function isOverFile(stream: { fd?: number }): boolean {
   return !stats.isFIFO() && !stats.isSocket();
 }
 
-// Node opens /dev/null, for reading and writing, in place of a standard descriptor that was closed. Programs that
-// discard a child's output do just the same, but a shell does not. So this can only tell under a shell, on Linux.
+/** When stdout is a file, Node drops what a full disk leaves of a write, and says nothing. */
+export function noticeShortWrites(fail: (error: unknown) => never): void {
+  if (!isOverFile(process.stdout)) return;
+  process.stdout._write = (data: Buffer, _encoding, done): void => {
+    try {
+      writeWhole(1, data);
+    } catch (error) {
+      fail(error);
+    }
+    done();
+  };
+}
 
 const SHELL = /^(a|ba|da|k|mk|z|fi)?sh\n$/;
 /** The last octal digit of the flags is 2 for O_RDWR. */
 const OPEN_BOTH_WAYS = /^flags:\s*\d*2$/m;
 
-/** Whether a shell has started this process with `fd` closed, as `>&-` does. */
+/**
+ * Whether a shell has started this process with `fd` closed, as `>&-` does. Node then opens /dev/null in its place,
+ * for reading and writing. Programs that discard a child's output do the same, but a shell does not.
+ */
 export function wasClosedByShell(fd: number): boolean {
-  const { readFileSync, readlinkSync } = fs();
   const isStandIn = (pid: number | 'self'): boolean =>
-    readProc(readlinkSync, `${pid}/fd/${fd}`) === '/dev/null' &&
-    OPEN_BOTH_WAYS.test(readProc(readFileSync, `${pid}/fdinfo/${fd}`));
+    attempt(() => fs().readlinkSync(`/proc/${pid}/fd/${fd}`)) === '/dev/null' &&
+    OPEN_BOTH_WAYS.test(readProc(pid, `fdinfo/${fd}`));
   const parent = process.ppid;
-  return isStandIn('self') && SHELL.test(readProc(readFileSync, `${parent}/comm`)) && !isStandIn(parent);
+  return isStandIn('self') && SHELL.test(readProc(parent, 'comm')) && !isStandIn(parent);
 }
 
-function readProc(read: (path: string, encoding: 'utf8') => string, path: string): string {
-  try {
-    return read(`/proc/${path}`, 'utf8');
-  } catch {
-    return '';
-  }
+/** One of Linux's files about a process. It is empty if the process has gone, or there is no /proc. */
+export function readProc(pid: number | 'self', name: string): string {
+  return attempt(() => fs().readFileSync(`/proc/${pid}/${name}`, 'latin1')) ?? '';
 }

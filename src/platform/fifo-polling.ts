@@ -2,11 +2,8 @@
 // macOS kqueue does not report that the last writer has closed.
 import { hasCode } from '../helpers/errors.js';
 import { fs } from '../helpers/lazy.js';
-import { nowMs, setImmediate, setPollTimer } from '../helpers/turns.js';
 import { OTHER_RUNTIME } from './runtime.js';
 
-const EAGER_MS = 2;
-const MAX_PAUSE_MS = 20;
 const POLLIN = 1;
 
 type Poll = (request: Int32Array, count: number, timeout: number) => number;
@@ -21,18 +18,6 @@ export function fifosNeedPolling(): boolean {
 
 export function wouldBlock(error: unknown): boolean {
   return hasCode(error, 'EAGAIN') || (error as Error).name === 'WouldBlock';
-}
-
-/** Resolves once `isDone` says so. It asks eagerly at first, and then less and less often. */
-export async function pollUntil(isDone: () => boolean): Promise<void> {
-  const since = nowMs();
-  while (!isDone()) {
-    const waited = nowMs() - since;
-    await new Promise((resolve) => {
-      if (waited < EAGER_MS) setImmediate(resolve);
-      else setPollTimer(resolve, Math.min(waited / 4, MAX_PAUSE_MS));
-    });
-  }
 }
 
 let poll: Poll | undefined;

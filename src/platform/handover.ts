@@ -1,6 +1,6 @@
-// A worker notes the descriptors that it opens, and at its end closes those that `fs.close` has not. It does not hear
-// when a socket closes one, so it would close that number again, which by then may be another thread's file.
-// It takes no note of a FileHandle's descriptor. So in a worker, one that a socket may get starts out in a FileHandle.
+// When a worker ends, Node closes each descriptor that it opened and did not pass to `fs.close`. If a socket has closed
+// one already, that number may belong to another thread's file by then. Node does not track a FileHandle's descriptor
+// in this way. So in a worker, a descriptor that a socket may take over is opened as a FileHandle.
 import type { FileHandle } from 'node:fs/promises';
 import { fs, load } from '../helpers/lazy.js';
 import { socketsHaveDescriptors } from './runtime.js';

@@ -1,10 +1,12 @@
 // Node has no one hook for all loading. This uses `registerHooks` or `register` where they exist, and always the
 // private `Module._findPath`, a patched `realpathSync` and the debugger.
+
 import fs from 'node:fs';
 import { Session } from 'node:inspector';
 import Module, { createRequire, syncBuiltinESMExports } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { attempt } from '../helpers/errors.js';
 
 /** Gets each path that loading touches. */
 export interface LoadListener {
@@ -52,11 +54,7 @@ export async function resolve(specifier, context, next) {
 //# sourceURL=chanstack:tracer`;
 
 function pathOf(url: string | undefined, base?: string): string | undefined {
-  try {
-    return url === undefined ? undefined : fileURLToPath(new URL(url, base));
-  } catch {
-    return undefined;
-  }
+  return url === undefined ? undefined : attempt(() => fileURLToPath(new URL(url, base)));
 }
 
 /**
@@ -170,15 +168,12 @@ export class LoadTracer {
 
   #traceRequires(): void {
     const findPath = loader._findPath;
+    if (typeof findPath !== 'function') return;
     loader._findPath = (request, folders, ...rest) => {
       const found = findPath.call(Module, request, folders, ...rest);
       if (this.#state === 'stopped') return found;
-      this.#listener.required(
-        request,
-        folders ?? [],
-        Object.keys(this.#require.extensions),
-        found || undefined,
-      );
+      const extensions = Object.keys(this.#require.extensions);
+      this.#listener.required(request, folders ?? [], extensions, found || undefined);
       return found;
     };
   }

@@ -62,5 +62,5 @@ function readRest(socket: Socket, reported: Outcome): Ending {
 }
 
 function wasReset(reported: Outcome): boolean {
-  return reported !== 'ended' && !hasCode(reported.error, 'EPIPE') && !hasCode(reported.error, 'ENOTCONN');
+  return reported !== 'ended' && !hasCode(reported.error, 'EPIPE', 'ENOTCONN');
 }

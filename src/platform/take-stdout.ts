@@ -1,10 +1,12 @@
 // Node offers no way to redirect its own stdout, so this patches `process.stdout` and reuses descriptor 1.
+
 import { Console } from 'node:console';
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { ignore } from '../helpers/waiting.js';
 import { socketsHaveDescriptors } from './runtime.js';
+import { replaceStream } from './standard-streams.js';
 
 /** Gives the only way to the real stdout. Every other way leads to stderr from now on. */
 export function takeStdout(): (data: Buffer) => Promise<void> {
@@ -17,7 +19,7 @@ export function takeStdout(): (data: Buffer) => Promise<void> {
   const divert = (data: string | Uint8Array, ...rest: never[]): boolean =>
     stderr.write(data, ...rest) || true;
   Object.assign(stdout, { write: divert, end: () => stdout });
-  Object.defineProperty(process, 'stdout', { configurable: true, enumerable: true, get: () => stderr });
+  replaceStream('stdout', () => stderr);
   Object.assign(console, new Console(stderr));
   return (data) =>
     new Promise((resolve, reject) => write(data, (error) => (error ? reject(error) : resolve())));

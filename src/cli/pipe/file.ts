@@ -1,4 +1,5 @@
 // Files and descriptors as the output of `chanstack pipe`.
+
 import {
   closeSync,
   constants,
@@ -13,7 +14,7 @@ import {
 import type { FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { messageOf } from '../../helpers/errors.js';
+import { attempt, messageOf } from '../../helpers/errors.js';
 import { createChannel, openFile, openStdio } from '../../index.js';
 import { writeWhole } from '../../platform/descriptors.js';
 import { atExit } from '../shared/signals.js';
@@ -76,12 +77,7 @@ function createFile(path: string, mode: number): Promise<Endpoint> {
  */
 function rewriteFile(path: string): Promise<Endpoint> {
   const fd = openSync(path, constants.O_WRONLY);
-  let draft: Draft;
-  try {
-    draft = createDraft(dirname(path), path, 0o600);
-  } catch {
-    draft = createDraft(tmpdir(), path, 0o600);
-  }
+  const draft = attempt(() => createDraft(dirname(path), path, 0o600)) ?? createDraft(tmpdir(), path, 0o600);
   return openDraft(draft, () => {
     overwrite(fd, draft.path, () => {
       draft.isOnlyCopy = true;

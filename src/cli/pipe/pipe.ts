@@ -4,6 +4,7 @@ import type { Channel, CopyOptions } from '../../channel/index.js';
 import { ignore } from '../../helpers/waiting.js';
 import { type Checksum, type FlushReason, type Layer, perDirection, type Transform } from '../../index.js';
 import { showProgress } from '../shared/display.js';
+import { repeatable } from '../shared/flags.js';
 import { escaped, inCommandTerms } from '../shared/layer-options.js';
 import { LAYER_FORMS, ONLY_FOR_INPUT, type ParsedLayer, parseLayers } from '../shared/layers.js';
 import { log, withExamples } from '../shared/program.js';
@@ -44,12 +45,11 @@ Addresses:
   exec:COMMAND              a shell command's output or input`;
 
 export function register(program: Command): void {
-  const add = (list: string, earlier: string[] = []): string[] => [...earlier, list];
   const command = program
     .command('pipe')
     .description('copy through a stack of layers')
-    .option('--decode <layers>', 'undo these, left to right, on the way in', add)
-    .option('--encode <layers>', 'apply these, left to right, on the way out', add)
+    .option('--decode <layers>', 'undo these, left to right, on the way in', repeatable)
+    .option('--encode <layers>', 'apply these, left to right, on the way out', repeatable)
     .option('--from <address>', 'where to read', '-')
     .option('--to <address>', 'where to write', '-')
     .option('--follow', 'wait at the end of the input file for more, as tail -F does')

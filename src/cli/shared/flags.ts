@@ -1,4 +1,4 @@
-// The values of flags that several commands have: socket addresses and timeouts.
+// The values of flags that several commands have.
 import { MAX_TIMER_MS, withTimeout as withTimeoutMs } from '../../helpers/waiting.js';
 import type { Address } from '../../index.js';
 
@@ -30,4 +30,9 @@ export async function withTimeout(
   const ms = millisecondsOf(seconds);
   if (ms === 0 || ms > MAX_TIMER_MS) return work(undefined);
   return withTimeoutMs(ms, () => new Error(`no answer within ${seconds} s`), work);
+}
+
+/** Collects the values of a flag that may be given several times. */
+export function repeatable(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
 }

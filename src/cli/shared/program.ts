@@ -3,7 +3,7 @@ import { constants } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
 import { hasCode, messageOf } from '../../helpers/errors.js';
-import { isOverFile, writeWhole } from '../../platform/descriptors.js';
+import { noticeShortWrites } from '../../platform/descriptors.js';
 import { escapeControls } from './display.js';
 
 // Requiring a CommonJS package is quicker than importing it, which scans its source for exports.
@@ -44,19 +44,6 @@ export function log(message: unknown): void {
 
 function report(program: Command, message: string): void {
   log(`${program.name()}: ${escapeControls(message.trim().replace(/\s*[\r\n]\s*/g, ' '))}`);
-}
-
-/** When stdout is a file, Node drops what a full disk leaves of a write, and says nothing. */
-function noticeShortWrites(fail: (error: unknown) => never): void {
-  if (!isOverFile(process.stdout)) return;
-  process.stdout._write = (data: Buffer, _encoding, done): void => {
-    try {
-      writeWhole(1, data);
-    } catch (error) {
-      fail(error);
-    }
-    done();
-  };
 }
 
 /**

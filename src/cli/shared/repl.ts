@@ -2,6 +2,7 @@ import { createInterface } from 'node:readline';
 import type { MaybePromise } from '../../channel/index.js';
 import { FifoList } from '../../helpers/fifo-list.js';
 import { Condition } from '../../helpers/waiting.js';
+import { dieOf } from './signals.js';
 
 /** What differs between one language's prompt and another's. */
 export interface ReplOptions {
@@ -18,12 +19,6 @@ export interface ReplOptions {
 }
 
 export const MAX_HISTORY = 1000;
-
-/** Ends this process as Ctrl-C ends any other, so that a shell's loop stops too. */
-export function dieOfInterrupt(): void {
-  process.removeAllListeners('SIGINT');
-  process.kill(process.pid, 'SIGINT');
-}
 
 /** Runs each entry typed at the terminal, until Ctrl-D. Resolves to the entry that was left unfinished, or ''. */
 export async function repl(options: ReplOptions): Promise<string> {
@@ -67,7 +62,7 @@ export async function repl(options: ReplOptions): Promise<string> {
       options.interrupt();
     } else {
       terminal.close();
-      dieOfInterrupt();
+      dieOf('SIGINT');
     }
   }
 

@@ -31,9 +31,10 @@ function onSignal(signal: NodeJS.Signals): void {
   else dieOf(signal);
 }
 
-function dieOf(signal: NodeJS.Signals): void {
+/** Ends this process as the signal ends any other. */
+export function dieOf(signal: NodeJS.Signals): void {
   cleanUp();
-  process.off(signal, onSignal);
+  process.removeAllListeners(signal);
   // Windows cannot send most signals, and a container's first process ignores those that it does not handle.
   if (process.platform !== 'win32') process.kill(process.pid, signal);
   process.exit(128 + constants.signals[signal]);

@@ -1,7 +1,7 @@
 import { isatty } from 'node:tty';
 import { inspect } from 'node:util';
 import { createChannel, openStdio } from '../../channel/index.js';
-import { hasCode, messageOf } from '../../helpers/errors.js';
+import { attempt, hasCode, messageOf } from '../../helpers/errors.js';
 import { shapeOf } from '../../protocols/skill/code/shape.js';
 import { toSequence } from '../../protocols/skill/code/source.js';
 import {
@@ -49,12 +49,8 @@ async function readStdin(encoding: string | undefined): Promise<string> {
   let open = '';
   const onlyInComments = (line: string): boolean =>
     codeOf(`${open}${line}\n*/`)?.includes('\ufffd') === false;
-  for await (const line of linesOfScript(
-    createChannel({ read: () => stdio.read() }),
-    'stdin',
-    encoding,
-    onlyInComments,
-  )) {
+  const input = createChannel({ read: () => stdio.read() });
+  for await (const line of linesOfScript(input, 'stdin', encoding, onlyInComments)) {
     whole += `${line}\n`;
     open += `${line}\n`;
     if (codeOf(open) !== undefined) open = '';
@@ -113,11 +109,7 @@ function isComplete(entry: string): boolean {
 
 /** The code on one line and without comments, or undefined if a string or a comment is still open. */
 function codeOf(source: string): string | undefined {
-  try {
-    return toSequence(source);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => toSequence(source));
 }
 
 function answerTo(
@@ -135,7 +127,7 @@ function answerTo(
 export function connectTo(address: SkillAddress, options: SkillClientOptions): Promise<SkillClient> {
   const onWarning = (line: string): void => log(`warning: ${line.trim()}`);
   return connectSkill(address, { ...options, onWarning }).catch((error) => {
-    const absent = hasCode(error, 'ENOENT') || hasCode(error, 'ECONNREFUSED');
+    const absent = hasCode(error, 'ENOENT', 'ECONNREFUSED');
     throw absent ? new Error(`no server is running there (${messageOf(error)})`) : error;
   });
 }

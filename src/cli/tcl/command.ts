@@ -7,7 +7,7 @@ import { TclError } from '../../protocols/tcl/index.js';
 import { printResult } from '../shared/display.js';
 import { millisecondsOf, withTimeout } from '../shared/flags.js';
 import { log, withExamples } from '../shared/program.js';
-import { dieOfInterrupt } from '../shared/repl.js';
+import { dieOf } from '../shared/signals.js';
 import { introduceFile, readScript, sourceCommand, traceOf, withOurStdin } from './file.js';
 import { openTool } from './open.js';
 import { prompt, runLines } from './prompt.js';
@@ -130,7 +130,8 @@ async function runInTool(words: string[], flags: Flags, signal: AbortSignal | un
   const interrupt = async (): Promise<void> => {
     if (stopsScript) await within(INTERRUPT_TIMEOUT_MS, tool.interrupt().catch(ignore));
   };
-  if (session !== undefined && !prompts) process.once('SIGINT', () => void interrupt().then(dieOfInterrupt));
+  if (session !== undefined && !prompts)
+    process.once('SIGINT', () => void interrupt().then(() => dieOf('SIGINT')));
 
   async function work(): Promise<void> {
     // This also waits for a job, which Ctrl-C or a timeout must not stop in the script's place.

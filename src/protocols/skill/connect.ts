@@ -115,7 +115,7 @@ async function retrying<T>(
     try {
       return await attempt();
     } catch (error) {
-      if (!codes.some((code) => hasCode(error, code)) || performance.now() > deadline) throw error;
+      if (!hasCode(error, ...codes) || performance.now() > deadline) throw error;
     }
     await abortable(sleep(pause), signal);
   }

@@ -46,5 +46,5 @@ function plainWords(message: string): string {
 
 /** Whether a message was at fault, rather than the connection. */
 export function isRefusal(error: unknown): error is ChannelError {
-  return hasCode(error, 'BAD_DATA') || hasCode(error, 'TOO_LARGE');
+  return hasCode(error, 'BAD_DATA', 'TOO_LARGE');
 }

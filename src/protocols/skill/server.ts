@@ -65,7 +65,6 @@ export async function serveSkill(
   const maxSize = checkMaxSize(options.maxSize);
   const timeoutMs = checkTimeout(options.timeoutMs);
   const linked = deferred<Link>();
-  const clients = new Set<Channel>();
   let previousClient: Promise<unknown> = Promise.resolve();
 
   async function serve(client: Channel): Promise<void> {
@@ -77,12 +76,11 @@ export async function serveSkill(
     } catch (error) {
       if (!queue.closed) onError(error);
     } finally {
-      void hangUp(client, CLOSE_TIMEOUT_MS).then(() => clients.delete(client));
+      void hangUp(client, CLOSE_TIMEOUT_MS);
     }
   }
 
   function accept(client: Channel): Promise<unknown> {
-    clients.add(client);
     if (!options.single) return serve(client);
     const served = previousClient.then(() => serve(client));
     previousClient = served.catch(ignore);
@@ -103,11 +101,8 @@ export async function serveSkill(
   const ended = link.queue.ended.then(async () => {
     // By the next turn of the event loop, each waiting client's failure has been written.
     await nextTurn();
-    await Promise.all([
-      ...Array.from(clients, (client) => hangUp(client, CLOSE_TIMEOUT_MS)),
-      listener.close().catch(onError),
-      link.close(),
-    ]);
+    const clientsClosed = listener.close({ signal: AbortSignal.timeout(CLOSE_TIMEOUT_MS) });
+    await Promise.all([clientsClosed.catch(ignore), link.close()]);
   });
 
   function close(): Promise<void> {

@@ -10,7 +10,9 @@ import {
   type UnixAddress,
   type WaitOptions,
 } from '../../channel/index.js';
+import { SCRATCH } from '../../helpers/bytes.js';
 import { checkInteger, warnOfUnknown } from '../../helpers/options.js';
+import { pollUntil } from '../../helpers/turns.js';
 import { descriptorOf } from '../../platform/runtime.js';
 import { closeAll, duplicate } from './system/descriptors.js';
 import { koffi, libc, WOULD_BLOCK } from './system/libc.js';
@@ -36,8 +38,6 @@ export interface DescriptorSocket {
 export type DescriptorChannel = Channel<DescriptorSocket>;
 
 const MAX_UNTAKEN = 256;
-const BACKLOG_RETRY_MS = 10;
-const scratch = Buffer.allocUnsafeSlow(64 * 1024);
 
 class DescriptorDriver implements Driver, DescriptorSocket {
   readonly #fd: number;
@@ -77,9 +77,9 @@ class DescriptorDriver implements Driver, DescriptorSocket {
       if (this.#received.length > MAX_UNTAKEN) {
         throw new ChannelError('TOO_LARGE', `more than ${MAX_UNTAKEN} descriptors came and were not taken`);
       }
-      const count = receive(this.#fd, scratch, this.#received);
+      const count = receive(this.#fd, SCRATCH, this.#received);
       if (count === 0) break;
-      if (count !== WOULD_BLOCK) return Buffer.from(scratch.subarray(0, count));
+      if (count !== WOULD_BLOCK) return Buffer.from(SCRATCH.subarray(0, count));
       await this.#readiness.until('readable');
     }
     return null;
@@ -140,13 +140,15 @@ export async function connectDescriptors(
   options: WaitOptions = {},
 ): Promise<DescriptorChannel> {
   warnOfUnknown('connectDescriptors', options, ['signal'] satisfies (keyof WaitOptions)[]);
-  for (;;) {
-    options.signal?.throwIfAborted();
-    const fd = connectSocket(path);
-    if (fd !== WOULD_BLOCK) return openDescriptorSocket(fd);
-    // A Unix socket gives no event when the backlog has room again.
-    await new Promise((resolve) => setTimeout(resolve, BACKLOG_RETRY_MS));
-  }
+  options.signal?.throwIfAborted();
+  let fd = WOULD_BLOCK;
+  const connects = (): boolean => {
+    fd = connectSocket(path);
+    return fd !== WOULD_BLOCK;
+  };
+  // A Unix socket gives no event when the backlog has room again.
+  await pollUntil(connects, { signal: options.signal });
+  return openDescriptorSocket(fd);
 }
 
 /** Like `listen` on a Unix socket, with channels that pass descriptors. */

@@ -1,5 +1,6 @@
 import { dirname, join } from 'node:path';
 import { ChannelError } from '../../channel/index.js';
+import { attempt } from '../../helpers/errors.js';
 import { requireFrom } from '../../helpers/lazy.js';
 import { OTHER_RUNTIME } from '../../platform/runtime.js';
 
@@ -18,11 +19,7 @@ export function loadModule<T>(name: string): T {
 
 /** The folder of the installed package. A bundle that is far from node_modules has none. */
 export function packageFolder(): string | undefined {
-  try {
-    return dirname(requireHere().resolve('chanstack/package.json'));
-  } catch {
-    return undefined;
-  }
+  return attempt(() => dirname(requireHere().resolve('chanstack/package.json')));
 }
 
 /** The end of each error that a bundle causes. */

@@ -1,5 +1,5 @@
 import { messageOf } from '../../helpers/errors.js';
-import { fs } from '../../helpers/lazy.js';
+import { readProc } from '../../platform/descriptors.js';
 
 /** What a plain command inherits from its caller, apart from descriptors. */
 interface ProcessContext {
@@ -11,7 +11,7 @@ interface ProcessContext {
 /** This process's folder, umask and environment, as one message. */
 export function describeContext(): string {
   // `process.umask()` reads the mask by changing it, which other threads would notice.
-  const [, umask = '022'] = /^Umask:\s*(\d+)/m.exec(fs().readFileSync('/proc/self/status', 'latin1')) ?? [];
+  const [, umask = '022'] = /^Umask:\s*(\d+)/m.exec(readProc('self', 'status')) ?? [];
   const context = { folder: process.cwd(), umask: Number.parseInt(umask, 8), environment: process.env };
   return JSON.stringify(context satisfies ProcessContext);
 }

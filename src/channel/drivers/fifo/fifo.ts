@@ -44,21 +44,21 @@ export async function openFifo(options: FifoOptions): Promise<Channel> {
   const writer = write === undefined ? undefined : new FifoWriter(write);
   // A peer may be waiting to open its reading end before it writes anything.
   if (!reopen) writer?.openInBackground();
-  // Any other write waits for a reader. After an empty one the close does, as the shell's `: >fifo` would.
-  let owesEnd = waitForReader;
+  // Whether the close must wait for a reader, as the shell's `: >fifo` does, so that the reader sees an end.
+  let mustSendEnd = waitForReader;
   const driver: Driver = {
     read: reader && (() => reader.read()),
     write: writer && ((data) => writer.write(data)),
     takesSlices: true,
     joinsUpTo: PIPE_BUF,
     writeEmpty(): void {
-      owesEnd = true;
+      mustSendEnd = true;
     },
-    end: () => (reopen && !owesEnd ? writer?.close(false) : writer?.end()),
+    end: () => (reopen && !mustSendEnd ? writer?.close(false) : writer?.end()),
     async close({ signal }): Promise<void> {
       reader?.close();
       try {
-        if (owesEnd && !signal?.aborted) await abortable(Promise.resolve(writer?.end()), signal);
+        if (mustSendEnd && !signal?.aborted) await abortable(Promise.resolve(writer?.end()), signal);
       } finally {
         writer?.close(!reopen);
       }
@@ -66,7 +66,7 @@ export async function openFifo(options: FifoOptions): Promise<Channel> {
   };
   if (reopen) {
     driver.endRecord = (): unknown => {
-      owesEnd = false;
+      mustSendEnd = false;
       return writer?.endRecord();
     };
   }

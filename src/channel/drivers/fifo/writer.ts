@@ -1,18 +1,15 @@
 import type { Socket } from 'node:net';
-import { hasCode } from '../../../helpers/errors.js';
+import { attempt, hasCode } from '../../../helpers/errors.js';
 import { fs, load } from '../../../helpers/lazy.js';
-import { clearPollTimer, nowMs, setImmediate, setPollTimer } from '../../../helpers/turns.js';
-import { type Deferred, deferred, ignore } from '../../../helpers/waiting.js';
-import { fifosNeedPolling, pollUntil, wouldBlock, writeSlices } from '../../../platform/fifo-polling.js';
+import { pollUntil } from '../../../helpers/turns.js';
+import { ignore } from '../../../helpers/waiting.js';
+import { fifosNeedPolling, wouldBlock, writeSlices } from '../../../platform/fifo-polling.js';
 import type { MaybePromise } from '../../types.js';
 import { StreamWriter } from '../stream-writer.js';
 import { brokenPipe, naming } from '../system-error.js';
 
 /** The system keeps a write to a pipe in one piece, beside those of other writers, only up to this size. */
 export const PIPE_BUF: number = process.platform === 'linux' ? 4096 : 512;
-/** A peer that takes turns with us is only moments from opening its end, so at first no timer is worth it. */
-const EAGER_MS = 2;
-const MAX_RETRY_MS = 50;
 
 /** The writing end of a FIFO. Nothing tells of a reader's coming, so opening is tried again and again. */
 export class FifoWriter {
@@ -20,8 +17,6 @@ export class FifoWriter {
   #fd: number | undefined;
   /** Owns the descriptor, once the pipe has been full. */
   #overflow: { socket: Socket; writer: StreamWriter } | undefined;
-  #opened: Deferred<void> | undefined;
-  #timer: NodeJS.Timeout | undefined;
   #closed = false;
 
   constructor(path: string) {
@@ -30,7 +25,7 @@ export class FifoWriter {
 
   /** Keeps trying, without keeping the process alive. A failure is left for the first write to meet. */
   openInBackground(): void {
-    this.#retry(nowMs() - EAGER_MS);
+    pollUntil(this.#isOpenOrClosed, { background: true }).catch(ignore);
   }
 
   write(data: Buffer): MaybePromise<void> {
@@ -51,22 +46,15 @@ export class FifoWriter {
   close(tellsReader: boolean): void {
     if (this.#closed) return;
     this.#closed = true;
-    clearPollTimer(this.#timer);
-    try {
-      if (tellsReader && this.#fd === undefined) this.#tryOpen();
-    } catch {
-      // Then there is nobody to tell.
-    }
+    if (tellsReader && this.#fd === undefined) attempt(() => this.#tryOpen());
     this.#release();
-    this.#opened?.resolve();
   }
 
   #whenOpen(step: () => MaybePromise<void>): MaybePromise<void> {
-    if (this.#closed || this.#fd !== undefined || this.#tryOpen()) return step();
-    this.#opened = deferred();
-    this.#retryLater(nowMs());
-    return this.#opened.promise.then(step);
+    return this.#isOpenOrClosed() ? step() : pollUntil(this.#isOpenOrClosed).then(step);
   }
+
+  readonly #isOpenOrClosed = (): boolean => this.#closed || this.#fd !== undefined || this.#tryOpen();
 
   #release(): void {
     if (this.#overflow) this.#overflow.socket.destroy();
@@ -83,24 +71,6 @@ export class FifoWriter {
       if (hasCode(error, 'ENXIO')) return false;
       throw error;
     }
-  }
-
-  #retry(since: number): void {
-    if (this.#closed) return;
-    try {
-      if (this.#fd !== undefined || this.#tryOpen()) this.#opened?.resolve();
-      else this.#retryLater(since);
-    } catch (error) {
-      this.#opened?.reject(error);
-    }
-  }
-
-  #retryLater(since: number): void {
-    const waited = nowMs() - since;
-    clearPollTimer(this.#timer);
-    if (waited < EAGER_MS) return void setImmediate(() => this.#retry(since));
-    this.#timer = setPollTimer(() => this.#retry(since), Math.min(waited / 4, MAX_RETRY_MS));
-    if (!this.#opened) this.#timer.unref();
   }
 
   async #writeByPolling(fd: number, data: Buffer): Promise<void> {

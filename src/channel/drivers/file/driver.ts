@@ -67,12 +67,8 @@ export class OpenFile {
   async #writePooled(data: Buffer): Promise<void> {
     const { handle, appends } = this.#setUp;
     for (let at = 0; at < data.length; ) {
-      const { bytesWritten } = await handle.write(
-        data,
-        at,
-        data.length - at,
-        appends ? null : this.#position,
-      );
+      const position = appends ? null : this.#position;
+      const { bytesWritten } = await handle.write(data, at, data.length - at, position);
       if (this.#position !== null) this.#position += bytesWritten;
       at += bytesWritten;
     }

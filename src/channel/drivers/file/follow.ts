@@ -16,7 +16,7 @@ import { FileWatch } from './watch.js';
 
 /** This many bytes are read a second time. A file that was emptied and has grown again differs in them. */
 const OVERLAP = 1024;
-/** A seek or tell can overtake only a read that is waiting, so the wait is shortened and not skipped. */
+/** The wait while a seek or tell is queued. With no wait at all, the reads would never let it have its turn. */
 const HURRIED_WAIT_MS = 1;
 
 /** A channel that follows `path`, which `handle` has open. */

@@ -1,5 +1,5 @@
 // The next chunk of a file is read while the reader works on this one, so that neither waits for the other.
-// Nobody must be able to tell. So that chunk is used only if the file has not changed since before its read.
+// That chunk could be stale, so it is used only if the file has not changed since before its read.
 import { Buffer } from 'node:buffer';
 import type { Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';

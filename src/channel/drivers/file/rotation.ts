@@ -39,7 +39,7 @@ export class Rotation {
     });
   }
 
-  /** Whether the writer has left the current file. It goes on there for a while after a new one is made. */
+  /** Whether the writer has moved to a newer file. It keeps writing to the old one for a while after a rotation. */
   async isSuperseded(): Promise<boolean> {
     await this.look();
     const [, next, later] = this.#files;
@@ -70,5 +70,5 @@ export class Rotation {
 function unlessMissing(error: unknown): undefined {
   // Windows keeps the name of a removed file while it is open, but refuses access to it.
   if (process.platform === 'win32' && hasCode(error, 'EPERM')) return;
-  if (!['ENOENT', 'ENOTDIR', 'ESTALE'].some((code) => hasCode(error, code))) throw error;
+  if (!hasCode(error, 'ENOENT', 'ENOTDIR', 'ESTALE')) throw error;
 }

@@ -1,7 +1,8 @@
 import type { FSWatcher } from 'node:fs';
 import { basename, dirname } from 'node:path';
+import { attempt } from '../../../helpers/errors.js';
 import { fs } from '../../../helpers/lazy.js';
-import { type Deferred, deferred } from '../../../helpers/waiting.js';
+import { deferred, within } from '../../../helpers/waiting.js';
 
 /** The system tells nothing of another machine's writes, or when it has run out of watches. */
 const LOOK_AGAIN_MS = 500;
@@ -12,8 +13,8 @@ export class FileWatch {
   readonly #onRenamed: () => void;
   readonly #folder: FSWatcher | undefined;
   #file: FSWatcher | undefined;
-  #changed = false;
-  #waiting: { readonly woken: Deferred<void>; readonly timer: NodeJS.Timeout } | undefined;
+  /** Resolves at the first change since the last wait. */
+  #changed = deferred();
 
   /** `onRenamed` hears when the path may have come to name another file. */
   constructor(path: string, onRenamed: () => void) {
@@ -32,11 +33,8 @@ export class FileWatch {
 
   /** Resolves when there has been a change since the last wait, or it is time to look anyway. */
   async wait(ms: number = LOOK_AGAIN_MS): Promise<void> {
-    if (!this.#changed) {
-      this.#waiting = { woken: deferred(), timer: setTimeout(() => this.wake(), ms) };
-      await this.#waiting.woken.promise;
-    }
-    this.#changed = false;
+    await within(ms, this.#changed.promise);
+    this.#changed = deferred();
   }
 
   close(): void {
@@ -52,18 +50,11 @@ export class FileWatch {
 
   /** Ends the wait, or else the next one. */
   wake(): void {
-    this.#changed = true;
-    clearTimeout(this.#waiting?.timer);
-    this.#waiting?.woken.resolve();
-    this.#waiting = undefined;
+    this.#changed.resolve();
   }
 }
 
 function watch(path: string, listener: (event: string, name: string | null) => void): FSWatcher | undefined {
-  try {
-    const watcher = fs().watch(path, { persistent: false }, listener);
-    return watcher.on('error', () => watcher.close());
-  } catch {
-    return undefined;
-  }
+  const watcher = attempt(() => fs().watch(path, { persistent: false }, listener));
+  return watcher?.on('error', () => watcher.close());
 }

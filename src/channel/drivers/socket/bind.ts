@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
-import { hasCode } from '../../../helpers/errors.js';
+import { attempt, hasCode } from '../../../helpers/errors.js';
 import { fs, load } from '../../../helpers/lazy.js';
 import { checkInteger } from '../../../helpers/options.js';
 import type { Address, TcpAddress, UnixAddress } from '../../types.js';
@@ -56,12 +56,11 @@ async function removeIfStale(path: string): Promise<void> {
   const probe = load('node:net').connect({ path });
   const failure = await once(probe, 'connect').catch((error: unknown) => error);
   probe.destroy();
-  if (hasCode(failure, 'ECONNREFUSED') || hasCode(failure, 'ENOENT'))
-    return fs().rmSync(path, { force: true });
+  if (hasCode(failure, 'ECONNREFUSED', 'ENOENT')) return fs().rmSync(path, { force: true });
   throw systemError('EADDRINUSE', `${path} is in use by ${holderOf(path) ?? 'another server'}`);
 }
 
-/** Who listens on `path`, as far as Linux will tell. */
+/** Who listens on `path`, as far as Linux will tell. It hides other users' processes, and any may be gone by now. */
 function holderOf(path: string): string | undefined {
   const { readdirSync, readFileSync, readlinkSync } = fs();
   const sockets = attempt(() => readFileSync('/proc/net/unix', 'utf8').split('\n'))
@@ -74,13 +73,4 @@ function holderOf(path: string): string | undefined {
     );
   const pid = readdirSync('/proc').find((name) => /^\d+$/.test(name) && holds(name));
   return pid && `process ${pid} (${attempt(() => readFileSync(`/proc/${pid}/comm`, 'utf8').trim())})`;
-}
-
-/** Other people's processes cannot be looked into, and any process may be gone by now. */
-function attempt<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
 }

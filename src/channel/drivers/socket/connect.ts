@@ -63,8 +63,8 @@ function withMessage(error: unknown): unknown {
 }
 
 /**
- * A socket's `onread`. Node would take 64 KiB of fresh memory for every read. This takes none for a
- * conversation, and reads a flood in larger pieces, each handed over with the buffer that it landed in.
+ * A socket's `onread`. Node would take 64 KiB of fresh memory for every read. This copies small reads out of a shared
+ * buffer. During a bulk transfer it reads into larger buffers, and hands those over without a copy.
  */
 function readingInto(deliver: (chunk: Buffer) => void): OnReadOpts {
   let buffer = SCRATCH;

@@ -1,6 +1,6 @@
 import { dirname, join } from 'node:path';
 import { ChannelError, type ProtocolOptions, type WaitOptions } from '../../../channel/index.js';
-import { hasCode } from '../../../helpers/errors.js';
+import { attempt, hasCode } from '../../../helpers/errors.js';
 import { fs } from '../../../helpers/lazy.js';
 import { hangUp } from '../../../helpers/waiting.js';
 import { connectDescriptors } from '../descriptor-channel.js';
@@ -29,14 +29,10 @@ interface FoundSocket {
   inParent: boolean;
 }
 
+/** Anyone can leave a socket in /tmp, and its master would be given our terminal and environment. */
 function isOwnSocket(path: string): boolean {
-  try {
-    const stats = fs().statSync(path, { throwIfNoEntry: false });
-    // Anyone can leave a socket in /tmp, and its master would be given our terminal and environment.
-    return !!stats?.isSocket() && stats.uid === process.geteuid?.();
-  } catch {
-    return false;
-  }
+  const stats = attempt(() => fs().statSync(path, { throwIfNoEntry: false }));
+  return !!stats?.isSocket() && stats.uid === process.geteuid?.();
 }
 
 /** The socket to try. It need not exist. */
@@ -57,7 +53,7 @@ export function findSocket(options: ClientOptions): FoundSocket {
 /** Connects, or rejects with `CLOSED` if no master listens. */
 export async function connectToMaster(path: string, options: ClientOptions): Promise<Link> {
   const channel = await connectDescriptors({ path }, { signal: options.signal }).catch((cause: unknown) => {
-    if (!hasCode(cause, 'ENOENT') && !hasCode(cause, 'ECONNREFUSED')) throw cause;
+    if (!hasCode(cause, 'ENOENT', 'ECONNREFUSED')) throw cause;
     const message = `no master is listening on ${path}; start one with 'chanstack zeus start'`;
     throw new ChannelError('CLOSED', message, { cause });
   });

@@ -1,13 +1,10 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import { warnOfUnknown } from '../../../helpers/options.js';
+import { pollUntil } from '../../../helpers/turns.js';
 import { abortable, hangUp } from '../../../helpers/waiting.js';
 import { explainHangUp } from '../link.js';
 import type { Answers, MasterStatus } from '../status.js';
 import { processInfo } from '../system/processes.js';
 import { ask, CLIENT_OPTIONS, type ClientOptions, findSocket, notOurMaster } from './connecting.js';
-
-/** The system tells only a parent that a process has ended. */
-const EXIT_POLL_MS = 5;
 
 async function control<T extends keyof Answers>(what: T, options: ClientOptions): Promise<Answers[T]> {
   const { path } = findSocket(options);
@@ -43,10 +40,8 @@ export function restartMaster(options: ClientOptions = {}): Promise<MasterStatus
 /** Closes a master. Resolves when its socket is free, and its spares and running commands have ended. */
 export async function stopMaster(options: ClientOptions = {}): Promise<void> {
   warnOfUnknown('stopMaster', options, CLIENT_OPTIONS);
-  for (const pid of await control('stop', options)) {
-    while (processInfo(pid).state !== 'ended') {
-      options.signal?.throwIfAborted();
-      await delay(EXIT_POLL_MS);
-    }
-  }
+  const { signal } = options;
+  // The system tells only a parent that a process has ended.
+  for (const pid of await control('stop', options))
+    await pollUntil(() => processInfo(pid).state === 'ended', { signal });
 }

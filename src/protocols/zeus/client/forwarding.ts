@@ -7,7 +7,7 @@ const FROM_TERMINAL: NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGHUP', 'SIGWINC
 const FROM_PROCESSES: NodeJS.Signals[] = ['SIGTERM', 'SIGUSR2', 'SIGALRM'];
 const FORWARDED = [...FROM_TERMINAL, ...FROM_PROCESSES];
 
-/** A command can be running a moment before its pid arrives, so a signal waits this long for it. */
+/** A command may start a moment before its pid arrives. A signal that comes in between waits this long. */
 const PID_WAIT_MS = 500;
 
 /** Passes this process's signals on to a command, and stops and goes on together with it. */
@@ -49,7 +49,7 @@ export class SignalForwarder {
   }
 
   readonly #forward = (signal: NodeJS.Signals): void => {
-    if (signal === 'SIGINT') this.interrupted ||= processInfo(process.pid).place === 'foreground';
+    if (signal === 'SIGINT') this.interrupted ||= processInfo(process.pid).job === 'foreground';
     if (this.#pid) (FROM_TERMINAL.includes(signal) ? signalJob : signalProcess)(this.#pid, signal);
     else if (!this.#early.has(signal)) {
       this.#early.set(
@@ -62,7 +62,7 @@ export class SignalForwarder {
   readonly #onSuspend = (): void => {
     // A command with a handler tidies up and then stops itself, if it wants to.
     const stopsItself =
-      this.#pid && catches(this.#pid, 'SIGTSTP') && processInfo(process.pid).place !== 'no terminal';
+      this.#pid && catches(this.#pid, 'SIGTSTP') && processInfo(process.pid).job !== 'no terminal';
     if (stopsItself) signalJob(this.#pid, 'SIGTSTP');
     else this.#suspend(() => this.#raise('SIGTSTP', this.#onSuspend));
   };
@@ -70,12 +70,12 @@ export class SignalForwarder {
   /** Our master sends SIGCHLD when the command has stopped. */
   readonly #followStop = (): void => {
     if (!this.#pid || this.#waking || processInfo(this.#pid).state !== 'stopped') return;
-    const { place } = processInfo(process.pid);
+    const { job } = processInfo(process.pid);
     // With no shell to wake the job, whoever stopped the command will wake only that.
-    if (place === 'no terminal') return;
+    if (job === 'no terminal') return;
     // The shell takes the terminal back only when the whole job has stopped.
     this.#suspend(() =>
-      place === 'background' ? process.kill(0, 'SIGTTIN') : this.#raise('SIGTSTP', this.#onSuspend, 0),
+      job === 'background' ? process.kill(0, 'SIGTTIN') : this.#raise('SIGTSTP', this.#onSuspend, 0),
     );
   };
 

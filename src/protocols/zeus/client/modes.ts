@@ -1,6 +1,6 @@
 import { saveFlags, setTerminalSettings, terminalSettings } from '../system/descriptors.js';
 
-/** The modes of one of the caller's descriptors, which a command changes and may not live to put back. */
+/** A descriptor's flags and terminal settings. A command may change them, and be killed before it restores them. */
 export class Modes {
   readonly #fd: number;
   readonly #restoreCallersFlags: () => void;

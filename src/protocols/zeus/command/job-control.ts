@@ -33,7 +33,7 @@ function replaceOwnSuspend(replacement: 'SIGSTOP' | 'SIGCONT', afterwards: () =>
 /** Keeps a job in the background from taking the shell's keys, or changing its terminal. */
 function stopInBackground(stdin: ReadStream, clientPid: number): void {
   guardTerminal(stdin, () => {
-    for (let stops = 0; processInfo(clientPid).place === 'background'; stops++) {
+    for (let stops = 0; processInfo(clientPid).job === 'background'; stops++) {
       if (stops === MAX_STOPS) return !stdin.destroy(systemError(constants.errno.EIO, 'read'));
       process.kill(process.pid, 'SIGSTOP');
     }
@@ -45,7 +45,7 @@ function stopInBackground(stdin: ReadStream, clientPid: number): void {
 export function joinJob(clientPid: number): void {
   // Only a client that forwards signals, under a shell, would wake us again.
   const client = processInfo(clientPid);
-  const canStop = client.place !== 'no terminal' && catches(clientPid, 'SIGTSTP');
+  const canStop = client.job !== 'no terminal' && catches(clientPid, 'SIGTSTP');
   let terminal: ReadStream | undefined;
   replaceableStdio().onTerminalInput = (stdin) => {
     terminal = stdin;

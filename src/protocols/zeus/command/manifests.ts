@@ -1,15 +1,13 @@
 /** The paths that a package.json or a loader's settings name. */
+
 import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
+import { attempt } from '../../../helpers/errors.js';
 
 /** A broken or missing file is left for the loader to report. */
 export function orNone(list: () => string[]): string[] {
-  try {
-    return list();
-  } catch {
-    return [];
-  }
+  return attempt(list) ?? [];
 }
 
 function stringsIn(value: unknown): string[] {
@@ -37,12 +35,9 @@ export function linkedTargetsOf(folder: string): string[] {
 /** The files that a tsconfig.json or its like extends. They allow comments, so this is no job for JSON.parse. */
 export function basesOf(file: string): string[] {
   if (!existsSync(file)) return [];
-  return orNone(() =>
-    [...readFileSync(file, 'utf8').matchAll(/"extends"\s*:\s*("[^"]*"|\[[^\]]*\])/g)].map(
-      ([, value = '']) => value,
-    ),
-  )
-    .flatMap((value) => value.match(/"[^"]*"/g) ?? [])
+  const text = attempt(() => readFileSync(file, 'utf8')) ?? '';
+  return [...text.matchAll(/"extends"\s*:\s*("[^"]*"|\[[^\]]*\])/g)]
+    .flatMap(([, value = '']) => value.match(/"[^"]*"/g) ?? [])
     .map((quoted) => quoted.slice(1, -1))
     .flatMap((name) => [name, `${name}.json`, `${name}/tsconfig.json`])
     .flatMap((name) =>

@@ -1,9 +1,9 @@
 import { fstatSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { Readable } from 'node:stream';
-import { setTimeout as delay } from 'node:timers/promises';
 import { ReadStream } from 'node:tty';
-import { redirectConsole } from '../../../platform/standard-streams.js';
+import { nowMs, pollUntil } from '../../../helpers/turns.js';
+import { redirectConsole, replaceStream, stdinOpener } from '../../../platform/standard-streams.js';
 import { closeAll, isTerminal, terminalSize } from '../system/descriptors.js';
 import { libc } from '../system/libc.js';
 import { peek, receive, shutDown } from '../system/sockets.js';
@@ -23,10 +23,6 @@ function forwardTo<T extends object>(current: () => T): T {
     has: (_, key) => Reflect.has(current(), key),
     getPrototypeOf: () => Reflect.getPrototypeOf(current()),
   });
-}
-
-function provide(name: 'stdin' | 'stdout' | 'stderr', get: () => unknown): void {
-  Object.defineProperty(process, name, { configurable: true, enumerable: true, get });
 }
 
 /** The caller's own three if our client left them in the stderr socket, or else Zeus's two. */
@@ -49,17 +45,17 @@ class Stdio {
   /** Called when the command opens its stdin, if that is a terminal. */
   onTerminalInput: ((stdin: ReadStream) => void) | undefined;
   readonly #outputs = [new Output(1), new Output(2)] as const;
-  readonly #openNodesStdin = Object.getOwnPropertyDescriptor(process, 'stdin')?.get as () => Readable;
+  readonly #openNodesStdin = stdinOpener();
   #openStdin = (): Readable => Readable.from([]);
   #stdin: Readable | undefined;
 
   constructor() {
     const [stdout, stderr] = this.#outputs;
-    provide('stdout', () => stdout);
-    provide('stderr', () => stderr);
+    replaceStream('stdout', () => stdout);
+    replaceStream('stderr', () => stderr);
     redirectConsole(stdout, stderr);
     const proxy = forwardTo(this.#currentStdin);
-    provide('stdin', () => proxy);
+    replaceStream('stdin', () => proxy);
   }
 
   /** Makes the descriptors from the wire this process's 0, 1 and 2. */
@@ -72,22 +68,22 @@ class Stdio {
     }
     this.#stdin = undefined;
     this.#openStdin = () => {
-      const stdin = this.#openNodesStdin.call(process);
+      const stdin = this.#openNodesStdin();
       if (!isTerminal(0)) return stdin;
       // A `--require` may have made Node open it before we could prevent that.
       const terminal = 'setRawMode' in stdin ? (stdin as ReadStream) : new ReadStream(0);
       this.onTerminalInput?.(terminal);
       return terminal;
     };
-    provide('stdin', this.#currentStdin);
+    replaceStream('stdin', this.#currentStdin);
   }
 
   /** Call this after sending the pid: only then does Zeus's client give its terminals their size. */
   async detectTerminals(): Promise<void> {
     const terminals = this.#outputs.filter(({ fd }) => isTerminal(fd));
-    const deadline = performance.now() + SIZE_WAIT_MS;
+    const deadline = nowMs() + SIZE_WAIT_MS;
     const lacksSize = ({ fd }: Output): boolean => terminalSize(fd).columns === 0;
-    while (terminals.some(lacksSize) && performance.now() < deadline) await delay(1);
+    await pollUntil(() => !terminals.some(lacksSize) || nowMs() > deadline);
     for (const terminal of terminals) terminal.becomeTerminal();
   }
 

@@ -1,6 +1,7 @@
 import { type Dirent, readdirSync, realpathSync, statSync } from 'node:fs';
 import { isAbsolute, join, relative, resolve } from 'node:path';
 import { ChannelError } from '../../../channel/index.js';
+import { attempt } from '../../../helpers/errors.js';
 
 /** The folders are read again before each run. */
 const MAX_ENTRIES = 100_000;
@@ -25,11 +26,7 @@ interface Search {
 }
 
 function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
+  return attempt(() => statSync(path).isDirectory()) ?? false;
 }
 
 /** The entries of a folder, unless a link has led back to one of the folders above it. */

@@ -1,5 +1,6 @@
 import { type FSWatcher, lstatSync, readlinkSync, type Stats, watch } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { attempt } from '../../../helpers/errors.js';
 import type { Lister, Listing } from './globs.js';
 
 /** Of a file that was used the contents matter; of one that was only tried, that it exists. */
@@ -13,19 +14,11 @@ interface Entry {
 const CLOCK_TICK_MS = 10;
 
 function statOf(path: string): Stats | undefined {
-  try {
-    return lstatSync(path, { throwIfNoEntry: false });
-  } catch {
-    return undefined;
-  }
+  return attempt(() => lstatSync(path, { throwIfNoEntry: false }));
 }
 
 function targetOf(link: string): string {
-  try {
-    return resolve(dirname(link), readlinkSync(link));
-  } catch {
-    return link;
-  }
+  return attempt(() => resolve(dirname(link), readlinkSync(link))) ?? link;
 }
 
 const contentsMatter = (role: Role, stats: Stats): boolean =>
@@ -84,15 +77,12 @@ export class LoadedFiles {
   watch(onEvent: () => void): void {
     const searched = this.#watched.folders;
     for (const folder of new Set([...[...this.#entries.keys()].map((path) => dirname(path)), ...searched])) {
-      try {
-        const watcher = watch(folder, (event, name) => {
-          if (this.#entries.has(join(folder, name ?? '')) || (event === 'rename' && searched.has(folder)))
-            onEvent();
-        });
-        this.#watchers.push(watcher.on('error', () => {}));
-      } catch {
-        // Out of watches, or the folder has gone.
-      }
+      const onChange = (event: string, name: string | null): void => {
+        if (this.#entries.has(join(folder, name ?? '')) || (event === 'rename' && searched.has(folder)))
+          onEvent();
+      };
+      // The system may be out of watches, or the folder may have gone.
+      attempt(() => this.#watchers.push(watch(folder, onChange).on('error', () => {})));
     }
   }
 

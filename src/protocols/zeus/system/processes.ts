@@ -1,22 +1,14 @@
 import { constants } from 'node:os';
 import { hasCode } from '../../../helpers/errors.js';
-import { fs } from '../../../helpers/lazy.js';
+import { readProc } from '../../../platform/descriptors.js';
 
 /** What Linux tells of a process. */
 interface ProcessInfo {
   state: 'running' | 'stopped' | 'ended';
   /** The device number of its controlling terminal, or 0. */
   terminal: number;
-  /** Whether its job is the one that has that terminal. */
-  place: 'foreground' | 'background' | 'no terminal';
-}
-
-function readProc(pid: number, name: string): string {
-  try {
-    return fs().readFileSync(`/proc/${pid}/${name}`, 'latin1');
-  } catch {
-    return '';
-  }
+  /** Where its job stands on that terminal. */
+  job: 'foreground' | 'background' | 'no terminal';
 }
 
 /** What /proc says of a process. One that is not there has ended. */
@@ -27,7 +19,7 @@ export function processInfo(pid: number): ProcessInfo {
   return {
     state: letter === 'T' ? 'stopped' : !letter || letter === 'Z' || letter === 'X' ? 'ended' : 'running',
     terminal: Number(terminal),
-    place: Number(foreground) <= 0 ? 'no terminal' : group === foreground ? 'foreground' : 'background',
+    job: Number(foreground) <= 0 ? 'no terminal' : group === foreground ? 'foreground' : 'background',
   };
 }
 
@@ -47,7 +39,7 @@ export function signalProcess(pid: number, signal: NodeJS.Signals): boolean {
   try {
     return process.kill(pid, signal);
   } catch (error) {
-    if (hasCode(error, 'ESRCH') || hasCode(error, 'EPERM')) return false;
+    if (hasCode(error, 'ESRCH', 'EPERM')) return false;
     throw error;
   }
 }
