@@ -17,7 +17,12 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
 
 /** Whether `error` says that the other end has gone. `moreCodes` mean the same to this caller. */
 export function isPeerGone(error: unknown, ...moreCodes: string[]): boolean {
-  return hasCode(error, 'EPIPE', 'ECONNRESET', ...moreCodes);
+  return isBrokenPipe(error) || hasCode(error, 'ECONNRESET', 'ECONNABORTED', ...moreCodes);
+}
+
+/** Whether a write has failed because nobody reads any more. On Windows, Node 20 may call that EOF. */
+export function isBrokenPipe(error: unknown): boolean {
+  return hasCode(error, 'EPIPE', 'EOF');
 }
 
 /** The result of `work`, or undefined if it throws. For a look at what may be missing or forbidden. */

@@ -48,3 +48,13 @@ function closeThroughSocket(fd: number): void {
   const { Socket } = load('node:net');
   new Socket({ fd, readable: false, writable: false }).destroy();
 }
+
+/** Whether opening `path` only copies a descriptor that is open already, as /dev/fd/3 does on macOS. */
+export function opensAsCopy(path: string): boolean {
+  return process.platform === 'darwin' && /^\/dev\/(fd\/\d+|std(in|out|err))$/.test(path);
+}
+
+/** Such an open ignores O_NONBLOCK. A socket sets that flag, and all copies of the descriptor share it. */
+export async function unblockCopies(path: string, flags: number): Promise<void> {
+  if (socketsHaveDescriptors()) closeThroughSocket((await openForSocket(path, flags)).release());
+}

@@ -1,5 +1,5 @@
 // A shell command as an end of `chanstack pipe`.
-import { hasCode } from '../../helpers/errors.js';
+import { hasCode, isBrokenPipe } from '../../helpers/errors.js';
 import { within } from '../../helpers/waiting.js';
 import { type Channel, openProcess, type ProcessBase } from '../../index.js';
 import { atExit } from '../shared/signals.js';
@@ -10,7 +10,9 @@ import { openStdout } from './file.js';
 const EXIT_WAIT_MS = 1000;
 
 export async function openCommand(command: string, direction: Direction): Promise<Endpoint> {
-  const channel = await openProcess('sh', ['-c', command]);
+  const channel = await openProcess('sh', ['-c', command]).catch((error) => {
+    throw hasCode(error, 'ENOENT') ? new Error('exec: needs sh on the PATH; Git for Windows has one') : error;
+  });
   const { exited, child } = channel.base;
   atExit(() => child.kill());
   // A command that is read gets no input, and one that is written to has our stdout.
@@ -26,7 +28,7 @@ export async function openCommand(command: string, direction: Direction): Promis
       if (failure) throw failure;
     },
     async explain(error): Promise<unknown> {
-      if (direction === 'read' || !hasCode(error, 'EPIPE')) return error;
+      if (direction === 'read' || !isBrokenPipe(error)) return error;
       const [exit] = (await within(EXIT_WAIT_MS, Promise.all([exited, otherDirection]))) ?? [];
       return (
         (exit && failureIn(command, exit)) ?? new Error(`EPIPE: '${command}' did not read all of its input`)

@@ -47,7 +47,9 @@ async function openLocal(
 }
 
 async function openFollowed({ scheme, rest }: EndpointName, { terminator }: Settings): Promise<Endpoint> {
-  if (scheme !== 'file' && (scheme !== 'stdio' || !fstatSync(0).isFile()))
+  // Windows has no /dev/stdin.
+  const isStdinFile = scheme === 'stdio' && process.platform !== 'win32' && fstatSync(0).isFile();
+  if (scheme !== 'file' && !isStdinFile)
     throw new Error('--follow needs a regular file to read: name one with --from');
   return plain(await openFile(scheme === 'stdio' ? '/dev/stdin' : rest, 'r', { follow: true, terminator }));
 }

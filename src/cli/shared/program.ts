@@ -1,14 +1,16 @@
 import { createRequire } from 'node:module';
-import { constants } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
-import { hasCode, messageOf } from '../../helpers/errors.js';
+import { isBrokenPipe, messageOf } from '../../helpers/errors.js';
 import { noticeShortWrites } from '../../platform/descriptors.js';
 import { escapeControls } from './display.js';
 
 // Requiring a CommonJS package is quicker than importing it, which scans its source for exports.
 const require = createRequire(import.meta.url);
 const commander: typeof import('commander') = require('commander');
+
+/** What a shell reports for a command that SIGPIPE has ended. Windows has no such signal to take the number from. */
+const SIGPIPE_STATUS = 141;
 
 const examples = new WeakMap<Command, string[]>();
 
@@ -57,7 +59,7 @@ export async function runProgram(program: Command): Promise<void> {
   };
   // Node ignores SIGPIPE, so end as the signal would have ended us.
   const onOutputError = (error: unknown): never =>
-    hasCode(error, 'EPIPE') ? process.exit(128 + constants.signals.SIGPIPE) : fail(error);
+    isBrokenPipe(error) ? process.exit(SIGPIPE_STATUS) : fail(error);
   process.stdout.on('error', onOutputError);
   noticeShortWrites(fail);
   process.on('uncaughtException', fail);

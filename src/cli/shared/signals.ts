@@ -2,7 +2,8 @@
 import { constants } from 'node:os';
 import { within } from '../../helpers/waiting.js';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
+/** SIGBREAK is Ctrl-Break on Windows. Elsewhere it never comes. */
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGBREAK'] as const;
 
 /** Output that nobody reads must not keep a signal from ending the process. */
 const FINISH_TIMEOUT_MS = 2000;
@@ -45,8 +46,8 @@ function cleanUp(): void {
 }
 
 /** Resolves at the first request to stop. A second one of the same kind ends the process at once. */
-export function untilSignalled(): Promise<'SIGINT' | 'SIGTERM' | 'SIGHUP'> {
+export function untilSignalled(): Promise<NodeJS.Signals> {
   return new Promise((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, resolve);
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGBREAK']) process.once(signal, resolve);
   });
 }

@@ -1,6 +1,7 @@
 import { fs } from '../../../helpers/lazy.js';
 import { warnOfUnknown } from '../../../helpers/options.js';
 import { abortable } from '../../../helpers/waiting.js';
+import { opensAsCopy, unblockCopies } from '../../../platform/handover.js';
 import { channelOver } from '../../channel.js';
 import { ChannelError } from '../../errors.js';
 import type { Channel, Driver } from '../../types.js';
@@ -39,6 +40,8 @@ export async function openFifo(options: FifoOptions): Promise<Channel> {
     if (path !== undefined && !fs().statSync(path).isFIFO())
       throw new ChannelError('UNSUPPORTED', `${path} is not a FIFO`);
   }
+  if (read && opensAsCopy(read)) await unblockCopies(read, fs().constants.O_RDONLY);
+  if (write && opensAsCopy(write)) await unblockCopies(write, fs().constants.O_WRONLY);
   const reader = read === undefined ? undefined : new FifoReader(read, reopen);
   await reader?.open();
   const writer = write === undefined ? undefined : new FifoWriter(write);

@@ -5,7 +5,7 @@ import { fs, load } from '../../../helpers/lazy.js';
 import { pollUntil, setImmediate } from '../../../helpers/turns.js';
 import { type Deferred, deferred } from '../../../helpers/waiting.js';
 import { fifosNeedPolling, readinessTest, wouldBlock } from '../../../platform/fifo-polling.js';
-import { type Handover, openForSocket } from '../../../platform/handover.js';
+import { type Handover, openForSocket, opensAsCopy } from '../../../platform/handover.js';
 import { ChannelError } from '../../errors.js';
 import type { MaybePromise } from '../../types.js';
 
@@ -99,7 +99,8 @@ export class FifoReader {
     else this.#pipe?.close();
     this.#pipe = pipe;
     this.#watcher = undefined;
-    this.#sawWriter = false;
+    // A pipe that the shell has opened for us has had its writer.
+    this.#sawWriter = opensAsCopy(this.#path);
   }
 
   async #poll(): Promise<Buffer | null> {

@@ -69,6 +69,8 @@ export async function readChunk(handle: FileHandle, size: number, position: numb
 
 /** The file's size and times, unless it has changed so lately that they might miss the next change. */
 function settledStats(fd: number): Stats | undefined {
+  // Windows need not update the times until the writer closes the file.
+  if (process.platform === 'win32') return undefined;
   const now = Date.now();
   const stats = fs().fstatSync(fd);
   const tick = stats.ctimeMs % 10 === 0 ? COARSE_TICK_MS : TICK_MS;

@@ -21,7 +21,11 @@ export class FileWatch {
     this.#path = path;
     this.#onRenamed = onRenamed;
     const name = basename(path);
-    this.#folder = watch(dirname(path), (event, changed) => changed === name && this.#onEvent(event));
+    // The system does not always say which file has changed.
+    this.#folder = watch(
+      dirname(path),
+      (event, changed) => (changed ?? name) === name && this.#onEvent(event),
+    );
     this.renew();
   }
 

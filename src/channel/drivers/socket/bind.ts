@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
+import { dirname } from 'node:path';
 import { attempt, hasCode } from '../../../helpers/errors.js';
 import { fs, load } from '../../../helpers/lazy.js';
 import { checkInteger } from '../../../helpers/options.js';
@@ -26,7 +27,10 @@ export async function bindServer(
   try {
     await bindPath(server, target.path, mode);
   } catch (error) {
-    if (!hasCode(error, 'EADDRINUSE') || !isFile(target.path)) throw error;
+    if (!isFile(target.path)) throw error;
+    // libuv reports a missing folder as EACCES, which sends the user to look at permissions.
+    if (hasCode(error, 'EACCES')) fs().statSync(dirname(target.path));
+    if (!hasCode(error, 'EADDRINUSE')) throw error;
     await removeIfStale(target.path);
     await bindPath(server, target.path, mode);
   }
