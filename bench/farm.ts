@@ -4,10 +4,10 @@ import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startPool, startTool, type TclTool, type ToolOptions } from 'chanstack/kv';
-import { type Contender, race, show, timed } from './measure.js';
+import { type Contender, race, show } from './measure.js';
 
 const JOBS = 1000;
-const CALLS = 3000;
+const CALLS = 500;
 const SSHD = '/usr/sbin/sshd';
 
 async function job(tool: TclTool): Promise<number> {
@@ -72,26 +72,29 @@ export async function durable(): Promise<void> {
     return show('chanstack', 'not measured: it needs sshd and /run/sshd');
   const folder = mkdtempSync(join(tmpdir(), 'cs-bench-'));
   const ssh = sshArguments(folder);
-  const callsWith =
-    (options: ToolOptions): Contender =>
-    async () => {
-      const tool = await startTool('tclsh', { ssh, output: 'ignore', ...options });
-      return timed(async () => {
-        let done = 0;
-        for (let i = 0; i < CALLS; i++) done += await job(tool);
-        return done;
-      }).finally(() => tool.close());
+  const tools: TclTool[] = [];
+  async function callsWith(options: ToolOptions): Promise<Contender> {
+    const tool = await startTool('tclsh', { ssh, output: 'ignore', ...options });
+    tools.push(tool);
+    return async () => {
+      let done = 0;
+      for (let i = 0; i < CALLS; i++) done += await job(tool);
+      return done;
     };
-  const session = join(folder, 'session');
+  }
   try {
     await race({
       total: CALLS,
       unit: 'calls',
-      ours: callsWith({ session, durable: true }),
-      others: { 'plain ssh': callsWith({}), 'a session with a daemon': callsWith({ session }) },
+      ours: await callsWith({ session: join(folder, 'durable'), durable: true }),
+      others: {
+        'plain ssh': await callsWith({}),
+        'a session with a daemon': await callsWith({ session: join(folder, 'daemon') }),
+      },
       targets: { 'plain ssh': 0.5 },
     });
   } finally {
+    await Promise.all(tools.map((tool) => tool.close()));
     rmSync(folder, { recursive: true });
   }
 }

@@ -5,7 +5,7 @@
 #   output.N, newest    all that the tool prints, in numbered segments, and the last number
 #   status, job, job.ID the running script, the running job's receipt, and a finished job's output
 #   logged              how far a client has copied the output to its log file
-#   supervisor, tool, client, tail   process ids; `tool` goes when the tool does
+#   supervisor, tool, client, tail, sorter   process ids; `tool` goes when the tool does
 #
 # The tool prints to files and never to a client, so a dead link cannot hold it up.
 
@@ -131,18 +131,30 @@ follow() {
 
 interrupt() { [ -p interrupts ] && printf 'interrupt_up_to\n%s\n' "$1" 1<> interrupts; }
 
+# A shell reads a byte at a time. GNU sed is much quicker and holds no line back, so it takes the records off our hands.
+sort_input() {
+  sed --version | grep -q '(GNU sed)' && stdbuf -oL true && mkfifo control.$$ || return
+  exec 4<&0
+  # The comment lets is_running recognise it.
+  stdbuf -oL sed -E -e '/^interrupt_up_to,| /{w /dev/stderr' -e 'd;}' -e "# ${folder##*/}" <&4 >&3 2> control.$$ &
+  echo $! > sorter
+  exec < control.$$ 4<&-
+  rm control.$$
+}
+
 # Passes the client's records on, and obeys its other lines. `read` drops a last line that the link has cut short.
 serve() {
   exec 2> /dev/null 3<> calls
   # Where tail must poll, its default is once a second.
   tail -s 0.01 /dev/null && tail_flags='-s 0.01' || tail_flags=
+  sort_input
   report ready
   while read -r command; do
     case $command in
       follow\ *) abandoned=; follow ${command#* } ;;
       logged\ *) echo "${command#* }" > logged.new && mv logged.new logged ;;
       interrupt_up_to,*) command=${command#*,}; interrupt "${command%%,*}" ;;
-      bye) stop tail; remove_folder; exit ;;
+      bye\ *) stop tail; stop sorter; remove_folder; exit ;;
       *) printf '%s\n' "$command" >&3 ;;
     esac
   done
@@ -172,6 +184,7 @@ case $action in
   attach)
     # The last client's link may have died without this host noticing.
     stop client
+    stop sorter
     stop tail
     echo $$ > client
     report_state

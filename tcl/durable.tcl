@@ -1,6 +1,6 @@
 # The tool's side of a durable session. durable.sh describes the files in the folder.
 
-namespace eval ::chanstack::durable {}
+namespace eval ::chanstack::durable {variable clearing {}}
 
 # A record comes as one line, with commas for its line ends. One without its full stop was cut short, and must not run.
 proc ::chanstack::durable::receive {} {
@@ -12,9 +12,13 @@ proc ::chanstack::durable::receive {} {
 proc ::chanstack::durable::connect {} {
     variable status [open $::chanstack::folder/status {WRONLY CREAT BINARY}]
     interp alias {} ::chanstack::receive {} ::chanstack::durable::receive
-    # Both streams share one file, so only barriers can tell the host what was meant for stderr.
-    lappend ::chanstack::markers::open stdout
-    ::chanstack::markers::watch add
+    trace add execution ::puts {enter leave} ::chanstack::durable::label_stderr
+}
+
+# Both streams share one file, so only markers can tell the host what was meant for stderr. A marked call has its own.
+proc ::chanstack::durable::label_stderr {command args} {
+    if {[lindex $command end-1] ne "stderr" || $::chanstack::markers::open ne {}} return
+    ::chanstack::markers::print stdout f [expr {[lindex $args end] eq "enter" ? 2 : 1}]
 }
 
 lappend ::chanstack::on_connect ::chanstack::durable::connect
@@ -22,7 +26,10 @@ lappend ::chanstack::on_connect ::chanstack::durable::connect
 # Only the file's first line counts, so it need not be truncated.
 proc ::chanstack::durable::publish {script} {
     variable status
-    set start [string range [regsub {^unset -nocomplain cmd_results[^;]*;} $script {}] 0 999]
+    set start [string range $script 0 999]
+    if {[string match {unset -nocomplain cmd_results*} $start]} {
+        set start [string range [regsub {^[^;]*;} $script {}] 0 999]
+    }
     catch {
         chan seek $status 0
         chan puts $status [::chanstack::encode $start]
@@ -30,12 +37,16 @@ proc ::chanstack::durable::publish {script} {
     }
 }
 
+# Calls often come in quick succession, so the file is cleared only when none has followed for a moment.
 rename ::chanstack::attempt ::chanstack::attempt_unpublished
 proc ::chanstack::attempt {script} {
     variable depth
-    if {$depth == 0} {durable::publish $script}
+    variable durable::clearing
+    if {$depth > 0} {return [attempt_unpublished $script]}
+    after cancel $clearing
+    durable::publish $script
     set outcome [attempt_unpublished $script]
-    if {$depth == 0} {durable::publish {}}
+    set clearing [after 5 {::chanstack::durable::publish {}}]
     return $outcome
 }
 

@@ -112,10 +112,10 @@ class Daemon {
   }
 
   #pass(record: Buffer): void {
-    this.#activity.onRequest(parseRecord(record));
     const length = Buffer.alloc(4);
     length.writeUInt32BE(record.length);
     this.#tool.stdin?.write(Buffer.concat([length, record]));
+    this.#activity.onRequest(parseRecord(record));
   }
 }
 

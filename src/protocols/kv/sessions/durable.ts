@@ -175,7 +175,7 @@ function durableProcess(
     onExit(report): void {
       state = 'tool ended';
       output.write(report);
-      send('bye');
+      send('bye now');
       void sayGoodbye();
     },
     // An answer may have been in the gap, and its call would wait for ever.
