@@ -1,6 +1,7 @@
 import type { Channel, MaybePromise, Transform } from '../../channel/index.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { ignore, isPromise } from '../../helpers/waiting.js';
+import { writeToStream } from '../../helpers/write-to-stream.js';
 import { unchanged } from '../support/output.js';
 
 /** A spy waits for its target, fails if the target does, and never closes it. */
@@ -73,18 +74,4 @@ export function senderFor(target: SpyTarget): (data: Buffer) => unknown {
   if (isStream(target)) return (data) => writeToStream(target, Buffer.from(data));
   if (typeof target?.write === 'function') return (data) => target.write(data);
   throw new TypeError("a spy's target must be a channel, a writable stream or a function");
-}
-
-function writeToStream(
-  stream: NodeJS.WritableStream & { errored?: Error | null },
-  data: Buffer,
-): Promise<void> {
-  return new Promise((resolve, reject) => {
-    stream.write(data, (error) => {
-      if (!error) return resolve();
-      // The event follows this callback, perhaps after the pop.
-      stream.once('error', ignore);
-      reject(stream.errored ?? error);
-    });
-  });
 }

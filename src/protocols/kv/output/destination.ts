@@ -1,8 +1,9 @@
 import { fstatSync } from 'node:fs';
 import { StringDecoder } from 'node:string_decoder';
 import { messageOf } from '../../../helpers/errors.js';
+import { writeToStream } from '../../../helpers/write-to-stream.js';
 import type { ToolOutput } from '../options.js';
-import { type StreamName, writeTo, writeToOurs } from './write.js';
+import { type StreamName, writeToOurs } from './write.js';
 
 export const TAIL_LENGTH = 2000;
 
@@ -37,7 +38,7 @@ export class Destination {
     if (typeof output === 'function') await output(text, name);
     // Two streams to one slow reader would each have a queue, and lose their order.
     else if (output === 'inherit') await writeToOurs(this.#separates ? name : 'stdout', data);
-    else if (output !== 'ignore') await writeTo(output, data);
+    else if (output !== 'ignore') await writeToStream(output, data);
   }
 
   /** A broken log must not cost the user the tool's work. */

@@ -3,35 +3,18 @@ import { setTimeout } from 'node:timers/promises';
 import { isMainThread } from 'node:worker_threads';
 import { hasCode } from '../../../helpers/errors.js';
 import { ignore } from '../../../helpers/waiting.js';
+import { writeToStream } from '../../../helpers/write-to-stream.js';
 
 export type StreamName = 'stdout' | 'stderr';
 
-type Write = (data: Buffer, done: (error?: Error | null) => void) => unknown;
-
 const FULL_PIPE_MS = 2;
 let lastDirectWrite: Promise<void> = Promise.resolve();
-
-/** Resolves when the stream has taken the data. */
-export function writeTo(
-  stream: NodeJS.WritableStream,
-  data: Buffer,
-  write: Write = stream.write,
-): Promise<void> {
-  return new Promise((resolve, reject) => {
-    write.call(stream, data, (error) => {
-      if (!error) return resolve();
-      // The same error follows as an event, which would end the process.
-      stream.once('error', ignore);
-      reject(error);
-    });
-  });
-}
 
 /** Writes where the tool would have written, had it inherited this process's streams. */
 export function writeToOurs(name: StreamName, data: Buffer): Promise<void> {
   // Programs and their tests replace `write` to catch what they print themselves, and often never call back.
   const { write } = Object.getPrototypeOf(process[name]);
-  if (isMainThread && write) return writeTo(process[name], data, write);
+  if (isMainThread && write) return writeToStream(process[name], data, write);
   // A worker's streams stand still while the main thread is blocked, perhaps in waiting for this very call.
   const written = lastDirectWrite.then(() => writeDirectly(name === 'stdout' ? 1 : 2, data));
   lastDirectWrite = written.catch(ignore);
