@@ -8,7 +8,7 @@ import fc from 'fast-check';
 import { expect, onTestFinished } from 'vitest';
 import { shell as commandLine } from '../../cli/support.js';
 import { root, scratchFolder } from '../../support/files.js';
-import { testAsRootWith } from '../../support/peers.js';
+import { testAsRootWith, testWithEnv } from '../../support/peers.js';
 import { sshHost } from './hosts.js';
 import {
   attach,
@@ -25,11 +25,12 @@ import {
 
 const testOverSsh = (...peers) => testAsRootWith('ssh', 'sshd', ...peers);
 const test = testOverSsh('tclsh');
+const slowTest = process.env.CHANSTACK_FUZZ_RUNS ? testOverSsh : () => testWithEnv('CHANSTACK_FUZZ_RUNS');
 const CUTS = Number(process.env.CHANSTACK_CUTS ?? (process.env.CHANSTACK_FUZZ_RUNS ? 200 : 4));
 
 /** A host, and the options of a durable session there that is ended with the test. */
-function farm() {
-  const host = sshHost();
+function farm(kind = {}) {
+  const host = sshHost(kind);
   const session = join(scratchFolder(), 'session');
   onTestFinished(() => {
     host.setDown(false);
@@ -156,6 +157,39 @@ testOverSsh('tcl-thread')('calls work as over plain ssh, and clients take turns'
   expect(await busy).toMatchObject({ reason: 'killed', signal: 'SIGKILL' });
   expect([folders(), readdirSync(join(host.tmp, "it's a $HOME")), await state()]).toEqual([[], [], '']);
 });
+
+slowTest('busybox', 'tcl-thread')('a host without GNU tools keeps a job too', async () => {
+  const { session, options, folders } = farm({ busybox: true });
+  const first = await startTool('tclsh', options);
+  expect(await textOf(first.eval('exec sed --version'))).toContain('not GNU');
+  const id = await first.submit('puts begun; while 1 {}');
+  await first.detach();
+  const second = await attach(session);
+  await second.interrupt();
+  expect(await failureOf(second.result(id))).toMatchObject({ message: 'interrupted' });
+  await second.close();
+  expect(folders()).toEqual([]);
+});
+
+slowTest('tclsh')(
+  'the host keeps at most 160 MiB, and says what it has dropped',
+  async () => {
+    const { host, session, options, folders, state } = farm();
+    const logFile = join(scratchFolder(), 'log');
+    const first = await startTool('tclsh', { ...options, logFile });
+    const id = await first.submit(`${waitFor('/tmp/gate')}; time {puts [string repeat x 999999]} 200`);
+    await first.detach();
+    writeFileSync(join(host.tmp, 'gate'), '');
+    await expect.poll(state, { timeout: 60_000 }).toBe('idle');
+    const folder = join(host.tmp, folders()[0]);
+    const kept = readdirSync(folder).reduce((sum, name) => sum + statSync(join(folder, name)).size, 0);
+    expect(kept).toBeLessThan(160 * 2 ** 20);
+    await using second = await attach(session);
+    await expect(second.result(id)).rejects.toMatchObject({ code: 'TOO_LARGE' });
+    expect(readFileSync(logFile).includes('could not keep the output')).toBe(true);
+  },
+  120_000,
+);
 
 test('each end has its reason, and leaves nothing', async () => {
   async function endOf(tool, script, more = {}) {

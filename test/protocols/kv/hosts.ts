@@ -8,8 +8,9 @@ import { scratchFolder } from '../../support/files.js';
  * A real sshd for each connection, in namespaces of its own, and the arguments with which ssh reaches it. It needs
  * no port. Unless `shared`, it has a temporary folder of its own, no network and no Node.
  * The function's `tmp` is where we see that folder, and `setDown` makes the host refuse connections.
+ * With `busybox`, that stands in for its shell and for the utilities of which GNU's do more.
  */
-export function sshHost({ shared = false } = {}) {
+export function sshHost({ shared = false, busybox = false } = {}) {
   const [folder, tmp] = [scratchFolder(), scratchFolder()];
   const write = (name, ...lines) => writeFileSync(join(folder, name), `${lines.join('\n')}\n`);
   for (const key of ['host', 'user', 'stranger']) {
@@ -35,6 +36,9 @@ export function sshHost({ shared = false } = {}) {
     shared ? '' : `mount --bind /dev/null ${realpathSync(process.execPath)}; mount --bind ${tmp} /tmp`,
     shared || tmpdir() === '/tmp' ? '' : `mkdir -p ${tmpdir()}; mount -t tmpfs tmpfs ${tmpdir()}`,
     `mkdir -p "/tmp/${shared ? '.' : "it's a \\$HOME"}"`,
+    busybox
+      ? 'for name in sed tail dd sleep sh; do mount --bind $(command -v busybox) $(command -v $name); done'
+      : '',
     'exec /usr/sbin/sshd -i -f /run/sshd_config',
   );
   write(
