@@ -30,7 +30,7 @@ export async function leaseName(): Promise<ClientName> {
   return { id: `0 ${randomUUID()}`, release: ignore };
 }
 
-/** The same for just those processes that see each other's locks. */
+/** Names this boot and network namespace. Only processes that share both can see each other's locks. */
 function networkTag(): string {
   const network = readFileSync('/proc/sys/kernel/random/boot_id', 'utf8') + readlinkSync('/proc/self/ns/net');
   return createHash('sha256').update(network).digest('hex').slice(0, 16);

@@ -20,7 +20,7 @@ import { checkChosenVersion } from './handshake.js';
 import { Linger, PROBE_ID } from './linger.js';
 import { noHandler } from './own-servers.js';
 import { formatResult } from './reply.js';
-import { Requests } from './requests.js';
+import { IncomingRequests } from './requests.js';
 import type { CommHandler, CommPeer, Settings } from './types.js';
 import { isVersionCheck, VersionCheck } from './version-check.js';
 
@@ -50,7 +50,7 @@ export class Connection implements CommPeer {
   readonly #channel: Channel;
   readonly #settings: Settings;
   readonly #calls = new Calls();
-  readonly #requests: Requests;
+  readonly #requests: IncomingRequests;
   readonly #finished = deferred<void>();
   readonly #linger: Linger;
   readonly #versionCheck: VersionCheck;
@@ -81,7 +81,7 @@ export class Connection implements CommPeer {
       sendProbe: () => void this.#write(['send', PROBE_ID, quoteElement(settings.probe, true)]),
       end: () => void channel.end().catch(ignore),
     });
-    this.#requests = new Requests(
+    this.#requests = new IncomingRequests(
       {
         handle: (script) => (handler ?? refuseScripts)(script, this),
         write: (message) => {

@@ -28,7 +28,7 @@ export class Linger {
   readonly #greeted = deferred<boolean>();
   readonly #allRead = deferred<void>();
   #unconfirmed: 'nothing' | 'posts' | 'replies' = 'nothing';
-  /** The answer to any call after this one confirms them. */
+  /** The number of our last unconfirmed message. An answer to a later call proves that the peer has read it. */
   #unconfirmedSerial = 0;
   #answeredSerial = 0;
   /** How many of the socket's bytes the peer is known to have read. */
@@ -57,7 +57,7 @@ export class Linger {
 
   answered(id: string): void {
     if (id === PROBE_ID) return void this.#allRead.resolve();
-    // A greeting would have come first.
+    // The server's `vers` line would have come before any answer.
     if (this.#answeredSerial === 0) this.#greeted.resolve(false);
     this.#answeredSerial = Number(id);
     if (this.#answeredSerial > this.#unconfirmedSerial) this.#unconfirmed = 'nothing';

@@ -24,7 +24,7 @@ export function noHandler(reason = ''): TclError {
   return new TclError(`this peer takes no scripts${reason}`, { errorCode: ['COMM', 'NO_HANDLER'] });
 }
 
-/** Answers as our server on `port` would, but only a peer that could have dialled it and been let in. */
+/** Answers as our server on `port` would, but only for a peer that could have connected to that server and been accepted. */
 export function handlerOfPort(port: number, { localAddress }: Partial<Socket>): CommHandler {
   return (script, peer) => {
     const server = [...servers].find(

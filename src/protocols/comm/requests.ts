@@ -1,6 +1,6 @@
 import { ChannelError } from '../../channel/index.js';
 import { FifoList } from '../../helpers/fifo-list.js';
-import { isPromise } from '../../helpers/waiting.js';
+import { Condition, isPromise } from '../../helpers/waiting.js';
 import type { TclArgument } from '../tcl/format.js';
 import { concat, parseList } from '../tcl/parse.js';
 import { formatFailure, formatResult } from './reply.js';
@@ -33,7 +33,7 @@ const MAX_EXTRA_HANDLERS = 65_536;
  * The peer's requests, started in the order they came. While they wait here, reading goes on: if it
  * stopped whenever output was full, two ends that flood each other would both stop for ever.
  */
-export class Requests {
+export class IncomingRequests {
   readonly #service: Service;
   readonly #settings: Settings;
   readonly #queue = new FifoList<Request>();
@@ -42,7 +42,7 @@ export class Requests {
   #unsent = 0;
   #unanswerable = false;
   #onProgress: (() => void) | undefined;
-  #onIdle: (() => void) | undefined;
+  readonly #finished = new Condition();
 
   constructor(service: Service, settings: Settings) {
     this.#service = service;
@@ -69,7 +69,7 @@ export class Requests {
       this.#onProgress?.();
       if (!(request.answer && this.#unanswerable)) this.#run(request);
     }
-    if (this.#running === 0 && !this.hasWaiting) this.#onIdle?.();
+    this.#finished.notify();
   }
 
   /** Nothing more can be written, so only posted scripts are still worth starting. */
@@ -78,11 +78,8 @@ export class Requests {
   }
 
   /** Resolves when every request so far has been answered. */
-  idle(): Promise<void> {
-    if (this.#running === 0 && !this.hasWaiting) return Promise.resolve();
-    return new Promise((resolve) => {
-      this.#onIdle = resolve;
-    });
+  async idle(): Promise<void> {
+    while (this.#running > 0 || this.hasWaiting) await this.#finished.wait();
   }
 
   #mayStart(): boolean {

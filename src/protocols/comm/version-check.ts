@@ -3,7 +3,7 @@ import { type Deferred, deferred } from '../../helpers/waiting.js';
 import { formatList } from '../tcl/format.js';
 import { formatMessage } from './framing.js';
 
-/** The check is a request whose id ends in a `\U` escape. Its reply, even an error, shows what the peer made of that. */
+/** The check is a request whose id ends in a `\U` escape. Its reply, even an error, shows how the peer has read that escape. */
 const ID_PREFIX = 'unicode-';
 const WIDE_CHARACTER = /[\ud800-\udbff][\udc00-\udfff]/;
 const CHECK: string[] = [];

@@ -1,3 +1,4 @@
+import { attempt } from '../../helpers/errors.js';
 import { TclError } from './interpreter.js';
 import { parseList } from './parse.js';
 
@@ -25,13 +26,9 @@ function describeCode(code: number): string {
   return `command returned bad code: ${code}`;
 }
 
+/** A script may set the variable to anything, and that must not hide the error itself. */
 function parseErrorCode(errorCode: string): string[] {
-  try {
-    return parseList(errorCode);
-  } catch {
-    // A script may set the variable to anything, and that must not hide the error itself.
-    return [errorCode];
-  }
+  return attempt(() => parseList(errorCode)) ?? [errorCode];
 }
 
 /**

@@ -23,6 +23,9 @@ function runAs(platform, source, script = '"$@"') {
 const OPEN_AS_COPY = `const { openSync } = fs;
   const copies = [4, 5, 6];
   fs.openSync = (path, ...rest) => (path === '/dev/fd/3' ? copies.shift() : openSync(path, ...rest));`;
+/** Waits for the file $GO, and prints it. It gives up in the end, so that a blocked event loop is a failure and no hang. */
+const AFTER_GO = 'for i in $(seq 200); do [ -s "$GO" ] || sleep 0.05; done; cat "$GO"';
+const goScript = () => `export GO='${join(scratchFolder(), 'go')}';`;
 const WITH_COPIES = 'exec "$@" 3<&0 4<&0 5<&0 6<&0';
 
 test('macOS: a silent pipe behind /dev/fd does not block the event loop', () => {
@@ -31,10 +34,7 @@ test('macOS: a silent pipe behind /dev/fd does not block the event loop', () => 
     const all = pipe.readAll();
     setTimeout(() => fs.writeFileSync(process.env.GO, 'late'), 5);
     stdout.write(await all);`;
-  const go = join(scratchFolder(), 'go');
-  // The writer gives up in the end, so that a blocked read is a failure and no hang.
-  const writer = 'for i in $(seq 200); do [ -s "$GO" ] || sleep 0.05; done; cat "$GO"';
-  const script = `export GO='${go}'; { ${writer}; } | ${WITH_COPIES}`;
+  const script = `${goScript()} { ${AFTER_GO}; } | ${WITH_COPIES}`;
   expect(runAs('darwin', source, script)).toBe('late');
 });
 
@@ -43,6 +43,16 @@ test('macOS: an empty pipe behind /dev/fd ends, though its writer was never seen
     const pipe = await chanstack.openFile('/dev/fd/3');
     stdout.write(String(await pipe.read()));`;
   expect(runAs('darwin', source, `: | { cat; ${WITH_COPIES}; }`)).toBe('null');
+});
+
+test('macOS: a full pipe behind /dev/fd does not block the event loop', () => {
+  const source = `${OPEN_AS_COPY}
+    const pipe = await chanstack.openFile('/dev/fd/3', 'w');
+    setTimeout(() => fs.writeFileSync(process.env.GO, 'go '), 5);
+    await pipe.write(Buffer.alloc(1_000_000));
+    await pipe.close();`;
+  const script = `${goScript()} "$@" 3>&1 4>&1 5>&1 6>&1 | { ${AFTER_GO}; wc -c; }`;
+  expect(runAs('darwin', source, script)).toMatch(/^go +1000000\n$/);
 });
 
 test('macOS: a socket path may have 103 bytes', () => {
@@ -79,6 +89,32 @@ test.each([
     stdout.write((await file.read())[0] ? 'new' : 'old');
     await file.close();`;
   expect(runAs(platform, source)).toBe(expected);
+});
+
+test('Windows: a followed file that is being removed, and so refuses access, is read on', () => {
+  const path = JSON.stringify(fileWith(''));
+  const source = `const log = await chanstack.openFile(${path}, 'r', { follow: true });
+    fs.promises.stat = async () => {
+      fs.appendFileSync(${path}, 'more\\n');
+      throw Object.assign(new Error('delete pending'), { code: 'EPERM' });
+    };
+    console.log(await log.readLine());
+    await log.close();`;
+  expect(runAs('win32', source)).toBe('more\n');
+});
+
+test('Windows: the end of the output leaves stdout open', () => {
+  expect(runAs('win32', `await chanstack.openStdio().end(); fs.writeSync(1, 'open');`)).toBe('open');
+});
+
+test('a console without the private members of Node is redirected too', () => {
+  const source = `const { redirectConsole } = await import('./dist/esm/platform/standard-streams.js');
+    const { Writable } = await import('node:stream');
+    const marked = new Writable({ write: (data, _, done) => stdout.write('redirected ' + data, done) });
+    globalThis.console = { log() {} };
+    redirectConsole(marked, marked);
+    console.log('line');`;
+  expect(runAs('linux', source)).toBe('redirected line\n');
 });
 
 test('a rotation is noticed when the system does not name the file', () => {

@@ -74,7 +74,7 @@ function borrow(fd: number): Channel {
  * Copies from `socket` to `output`, and from `input` to `socket`.
  * Returns a function that delivers what the socket holds by then, and closes it.
  */
-export function relay(socket: number, output: number, input?: number): () => Promise<void> {
+export function relayStdio(socket: number, output: number, input?: number): () => Promise<void> {
   const command = openDescriptorSocket(socket);
   const sink = borrow(output);
   const source = input === undefined ? undefined : borrow(input);

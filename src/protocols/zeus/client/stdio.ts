@@ -13,7 +13,7 @@ function sharedTerminal(stdin: number, stdout: number): number | undefined {
 }
 
 /**
- * The caller's three descriptors as the two that Zeus's wire has room for.
+ * Zeus's protocol passes two descriptors: one for stdin and stdout, and one for stderr. This fits three into those.
  *
  * When stdin and stdout are one terminal, that and stderr go as they are. Otherwise two socket pairs
  * go, and the caller's own three wait in the unused direction of the stderr pair. Our command takes
@@ -55,10 +55,13 @@ export class StdioOffer {
    */
   async connect(failed: boolean): Promise<() => Promise<void>> {
     if (this.#near.every((fd) => peek(fd) === 'end')) return async () => {};
-    const { relay } = await import('./relay.js');
+    const { relayStdio } = await import('./relay.js');
     const [stdin, stdout, stderr] = this.#stdio;
     const [twoWay, errors] = this.#near.splice(0) as [number, number];
-    const finishers = [failed ? relay(twoWay, stderr) : relay(twoWay, stdout, stdin), relay(errors, stderr)];
+    const finishers = [
+      failed ? relayStdio(twoWay, stderr) : relayStdio(twoWay, stdout, stdin),
+      relayStdio(errors, stderr),
+    ];
     return async () => void (await Promise.all(finishers.map((finish) => finish())));
   }
 

@@ -7,7 +7,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import { constants } from 'node:os';
 import type { ReadStream } from 'node:tty';
 import { guardTerminal } from '../../../platform/standard-streams.js';
-import { systemError } from '../system/libc.js';
+import { errnoError } from '../system/libc.js';
 import { catches, processInfo } from '../system/processes.js';
 import { replaceableStdio } from './stdio.js';
 
@@ -34,7 +34,7 @@ function replaceOwnSuspend(replacement: 'SIGSTOP' | 'SIGCONT', afterwards: () =>
 function stopInBackground(stdin: ReadStream, clientPid: number): void {
   guardTerminal(stdin, () => {
     for (let stops = 0; processInfo(clientPid).job === 'background'; stops++) {
-      if (stops === MAX_STOPS) return !stdin.destroy(systemError(constants.errno.EIO, 'read'));
+      if (stops === MAX_STOPS) return !stdin.destroy(errnoError(constants.errno.EIO, 'read'));
       process.kill(process.pid, 'SIGSTOP');
     }
     return true;

@@ -52,7 +52,7 @@ function isInBackgroundOf(terminal: number): boolean {
     const foreground = libc.tcgetpgrp(terminal);
     return foreground !== 0 && foreground !== libc.getpgrp();
   } catch {
-    // It is not our controlling terminal, so no shell shares it out.
+    // It is not our controlling terminal, so job control does not apply.
     return false;
   }
 }

@@ -51,7 +51,7 @@ export function koffi(): Koffi {
 }
 
 /** An error in the form of Node's own for a failed system call. */
-export function systemError(errno: number, syscall: string): NodeJS.ErrnoException {
+export function errnoError(errno: number, syscall: string): NodeJS.ErrnoException {
   const { getSystemErrorMap } = loadModule<typeof import('node:util')>('node:util');
   const [code, text] = getSystemErrorMap().get(-errno) ?? [`E${errno}`, 'unknown error'];
   return Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno: -errno, syscall });
@@ -72,7 +72,7 @@ function declare(result: string, name: string, parameters: string): NativeFuncti
       if (value >= 0) return value;
       const errno = koffi().errno();
       if (errno === EAGAIN) return WOULD_BLOCK;
-      if (errno !== EINTR) throw systemError(errno, name);
+      if (errno !== EINTR) throw errnoError(errno, name);
     }
   };
 }
