@@ -5,6 +5,7 @@ import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { ignore } from '../helpers/waiting.js';
+import { writeToStream } from '../helpers/write-to-stream.js';
 import { socketsHaveDescriptors } from './runtime.js';
 import { replaceStream } from './standard-streams.js';
 
@@ -12,7 +13,7 @@ import { replaceStream } from './standard-streams.js';
 export function takeStdout(): (data: Buffer) => Promise<void> {
   const { stdout, stderr } = process;
   const output: Writable = movePipe() ?? stdout;
-  const write = output.on('error', ignore).write.bind(output);
+  const { write } = output.on('error', ignore);
 
   // A library may have kept the stream from earlier, or may look it up later for its `fd`.
   // The kept one must not ask for a `drain`, which would come on stderr, and must not be ended.
@@ -21,8 +22,7 @@ export function takeStdout(): (data: Buffer) => Promise<void> {
   Object.assign(stdout, { write: divert, end: () => stdout });
   replaceStream('stdout', () => stderr);
   Object.assign(console, new Console(stderr));
-  return (data) =>
-    new Promise((resolve, reject) => write(data, (error) => (error ? reject(error) : resolve())));
+  return (data) => writeToStream(output, data, write);
 }
 
 /**

@@ -15,6 +15,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { attempt, messageOf } from '../../helpers/errors.js';
+import { writeToStream } from '../../helpers/write-to-stream.js';
 import { createChannel, openFile, openStdio } from '../../index.js';
 import { writeWhole } from '../../platform/descriptors.js';
 import { atExit } from '../shared/signals.js';
@@ -48,9 +49,7 @@ export async function openDescriptor(fd: number): Promise<Endpoint | undefined> 
   if (stats?.isFile()) return plain(createChannel({ write: (data) => writeWhole(fd, data) }), fd);
   if (!stats?.isSocket()) return undefined;
   const socket = fd === 2 ? process.stderr : new (await import('node:net')).Socket({ fd, readable: false });
-  const write = (data: Buffer): Promise<void> =>
-    new Promise((resolve, reject) => socket.write(data, (error) => (error ? reject(error) : resolve())));
-  return plain(createChannel({ write }), fd);
+  return plain(createChannel({ write: (data) => writeToStream(socket, data) }), fd);
 }
 
 /** Unless the output is wanted `atOnce`, it goes to a draft, so that a failure leaves the file as it was. */
