@@ -13,8 +13,12 @@ import type { Layer, SendOptions } from './types.js';
 
 type RareCalls = Pick<Layer, 'send' | 'receive' | 'deliver' | 'interrupt'>;
 
+export function handleFor(stage: LayerStage): Layer {
+  return new Handle(stage);
+}
+
 /** Its functions can be passed around without it. */
-export class Handle implements Layer {
+class Handle implements Layer {
   readonly name: string;
   readonly base: unknown;
   readonly #stage: LayerStage;

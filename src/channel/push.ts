@@ -5,7 +5,7 @@ import { MessageStream } from './codec/messages.js';
 import { type AnyLayer, partsOf } from './compose.js';
 import { checkPushable, nameOf } from './contract.js';
 import { ChannelError } from './errors.js';
-import { Handle } from './handle.js';
+import { handleFor } from './handle.js';
 import { Handshake } from './handshake.js';
 import { finalize, undoPush } from './pop.js';
 import type { Control } from './scheduler.js';
@@ -97,10 +97,10 @@ export class Push implements Control {
         'TOO_LARGE',
         `a channel can have at most ${MAX_LAYERS} transforms; is a pop missing?`,
       );
-    const stage =
-      layer.kind === 'framing' ? new FramingStage(layer, stack.top) : new TransformStage(layer, stack.top);
-    stage.handle = new Handle(stage);
-    return stage;
+    const { top } = stack;
+    return layer.kind === 'framing'
+      ? new FramingStage(layer, top, handleFor)
+      : new TransformStage(layer, top, handleFor);
   }
 }
 

@@ -5,7 +5,7 @@ import { ignore, isPromise } from '../helpers/waiting.js';
 import type { Barrier } from './barrier.js';
 import type { BaseStage } from './base-stage.js';
 import { ByteQueue } from './buffer/byte-queue.js';
-import { type AnyIterator, deadError, type Method, methodsOf, nameOf } from './contract.js';
+import { type AnyIterator, deadError, METHODS, type Method, methodsOf, nameOf } from './contract.js';
 import { ChannelError } from './errors.js';
 import type { Stack } from './stack.js';
 import type { TransformStage } from './transform-stage.js';
@@ -13,6 +13,11 @@ import type { Layer, LifeCycle, Mode, Transform } from './types.js';
 
 /** A stage that hands up bytes: any but a framing's. */
 export type ByteStage = BaseStage | TransformStage;
+
+export type HandleMaker = (stage: LayerStage) => Layer;
+
+/** Before any offset. Unlike -Infinity, it takes no memory of its own. */
+const ALWAYS = -(2 ** 31);
 
 export interface Failure {
   readonly error: unknown;
@@ -31,9 +36,9 @@ export abstract class Stage {
   /** What it has handed up and nobody has read. */
   readonly buffer: ByteQueue;
   /** The buffer's bytes before this offset came from a popped layer, and match no position in the base. */
-  exactFrom: number = Number.NEGATIVE_INFINITY;
+  exactFrom: number = ALWAYS;
   /** The buffer's bytes before this offset were put there, and are not this stage's own output. */
-  ownFrom: number = Number.NEGATIVE_INFINITY;
+  ownFrom: number = ALWAYS;
   /** While a reading method is awaited: settles, without failing, when the stage can go on. */
   pending: Promise<void> | undefined;
   readFailure: Failure | undefined;
@@ -61,7 +66,7 @@ export abstract class Stage {
   /** Forgets all buffered input, as the stream goes on elsewhere. */
   restart(offset: number): void {
     this.buffer.restart(offset);
-    this.exactFrom = this.ownFrom = Number.NEGATIVE_INFINITY;
+    this.exactFrom = this.ownFrom = ALWAYS;
   }
 
   protected abstract failRead(error: unknown): void;
@@ -90,8 +95,7 @@ export abstract class Stage {
 export abstract class LayerStage extends Stage {
   readonly layer: Transform;
   readonly below: ByteStage;
-  /** Set by the push, before any method is called. */
-  handle!: Layer;
+
   /** Shared by the parts of one composed layer. */
   group: { readonly name: string } | undefined;
   /** Whether another part of that layer goes on top of this one. */
@@ -108,13 +112,23 @@ export abstract class LayerStage extends Stage {
   sentUnflushed = false;
   /** What was sent in the middle of an iterable's output, and must follow it. */
   heldSends: (Buffer | Barrier)[] | undefined;
-  #methods: readonly Method[] | undefined;
+  /** One bit for each of `METHODS` that it has. */
+  #methods = 0;
+  #handle: Layer | undefined;
+  readonly #makeHandle: HandleMaker;
 
-  constructor(layer: LifeCycle, below: ByteStage, buffer?: ByteQueue) {
+  constructor(layer: LifeCycle, below: ByteStage, makeHandle: HandleMaker, buffer?: ByteQueue) {
     super(below.stack, nameOf(layer), buffer);
+    this.#makeHandle = makeHandle;
     this.layer = layer;
     this.below = below;
     this.written = below.stack.writable ? 'fresh' : 'ended';
+  }
+
+  /** Most framings never see theirs, so it is made when it is needed. */
+  get handle(): Layer {
+    this.#handle ??= this.#makeHandle(this);
+    return this.#handle;
   }
 
   get dead(): boolean {
@@ -137,12 +151,12 @@ export abstract class LayerStage extends Stage {
   }
 
   has(method: Method): boolean {
-    return this.#methods?.includes(method) === true;
+    return (this.#methods & bitOf(method)) !== 0;
   }
 
   /** Takes on the methods that `initialize` has listed, or else those that the layer has. */
   adoptMethods(listed: unknown, below: Mode): void {
-    this.#methods = methodsOf(this.layer, listed);
+    for (const method of methodsOf(this.layer, listed)) this.#methods |= bitOf(method);
     if (this.has('drain') && !this.has('read'))
       throw new ChannelError('UNSUPPORTED', 'it has drain but no read');
     if (this.has('flush') && !this.has('write'))
@@ -214,4 +228,8 @@ export abstract class LayerStage extends Stage {
       return new ChannelError('HANDLER', `its ${method} method has vanished`);
     return new ChannelError('HANDLER', `${method} failed: ${messageOf(thrown)}`, options);
   }
+}
+
+function bitOf(method: Method): number {
+  return 1 << METHODS.indexOf(method);
 }

@@ -3,8 +3,8 @@ import { ignore } from '../../helpers/waiting.js';
 import type { ByteQueue } from '../buffer/byte-queue.js';
 import { broken } from '../contract.js';
 import { ChannelError, locate } from '../errors.js';
-import { type ByteStage, LayerStage } from '../stage.js';
-import type { Bytes, Framing, Layer } from '../types.js';
+import { type ByteStage, type HandleMaker, LayerStage } from '../stage.js';
+import type { Bytes, Framing } from '../types.js';
 import { cutShort, FrameDecoder } from './frame-decoder.js';
 import type { Skip } from './skip.js';
 
@@ -17,8 +17,8 @@ export class FramingStage<In extends {}, Out> extends LayerStage {
   /** A skip that is under way, or was given up. */
   #skip: Skip | undefined;
 
-  constructor(framing: Framing<In, Out>, below: ByteStage) {
-    super(framing, below, below.buffer);
+  constructor(framing: Framing<In, Out>, below: ByteStage, makeHandle: HandleMaker) {
+    super(framing, below, makeHandle, below.buffer);
     this.endsRecord = framing.endsRecord === true;
     this.#framing = framing;
     this.#decoder = new FrameDecoder(framing, below.stack.reader.cursor);
@@ -119,10 +119,7 @@ export class FramingStage<In extends {}, Out> extends LayerStage {
     try {
       this.checkAlive();
       // Not through `call`, which would cost more than a short message.
-      const bytes: unknown = (this.#framing as { write(message: Out, layer: Layer): Bytes }).write(
-        message,
-        this.handle,
-      );
+      const bytes: unknown = this.#framing.write(message);
       if (!isBytes(bytes)) throw broken(`write returned ${kindOf(bytes)}, not bytes or a string`);
       if (this.endsRecord && bytes.length === 0)
         throw new ChannelError('BAD_DATA', 'a record cannot be empty');

@@ -17,12 +17,16 @@ export interface Streams {
 /** A base over Node streams, which it owns. */
 export class StreamDriver implements Driver {
   readonly takesSlices = true;
-  readonly #streams: Streams;
+  readonly #readable: Readable | undefined;
+  readonly #writable: Writable | undefined;
+  readonly #keepsData: boolean;
   readonly #reader: StreamReader | undefined;
   readonly #writer: StreamWriter | undefined;
 
   constructor(streams: Streams) {
-    this.#streams = streams;
+    this.#readable = streams.read;
+    this.#writable = streams.write;
+    this.#keepsData = streams.keepsData === true;
     if (streams.read) this.#reader = new StreamReader(streams.read, this as ReaderHooks);
     else this.read = undefined;
     if (streams.write) this.#writer = new StreamWriter(streams.write);
@@ -35,7 +39,7 @@ export class StreamDriver implements Driver {
   }
 
   write?(data: Buffer): Promise<void> | undefined {
-    return this.#writer?.write(this.#streams.keepsData ? Buffer.from(data) : data);
+    return this.#writer?.write(this.#keepsData ? Buffer.from(data) : data);
   }
 
   end(): Promise<void> | undefined {
@@ -44,18 +48,17 @@ export class StreamDriver implements Driver {
 
   /** Resets a TCP connection. Any other stream is destroyed with the reason, which its consumers get as an error. */
   abort(reason: unknown): void {
-    const { read, write } = this.#streams;
-    for (const stream of [write, read]) {
+    for (const stream of [this.#writable, this.#readable]) {
       if (stream && !stream.destroyed && !tryReset(stream as Socket))
         stream.on('error', ignore).destroy(reason as Error);
     }
   }
 
   async close({ signal }: WaitOptions): Promise<void> {
-    const { read, write } = this.#streams;
+    const read = this.#readable;
     const destroy = (): void => {
       read?.destroy();
-      write?.destroy();
+      this.#writable?.destroy();
     };
     this.#reader?.detach();
     read?.on('error', ignore);

@@ -25,6 +25,8 @@ const LF = 0x0a;
 const CR = 0x0d;
 /** A byte-order mark and CRLF. */
 const MAX_OVERHEAD = 5;
+
+let plainLines: Framing<string> | undefined;
 /** More NULs in a row than UTF-32 text has. */
 const NUL_RUN = Buffer.alloc(8);
 const HOLE_ADVICE =
@@ -36,7 +38,14 @@ const HOLE_ADVICE =
  * @example
  * for await (const line of await channel.push(lines())) console.log(line);
  */
-export function lines(options: LinesOptions = {}): Framing<string> {
+export function lines(options?: LinesOptions): Framing<string> {
+  if (options !== undefined) return linesWith(options);
+  // A server makes one for each connection, and they can share their methods.
+  plainLines ??= linesWith({});
+  return { ...plainLines };
+}
+
+function linesWith(options: LinesOptions): Framing<string> {
   warnOfUnknown('lines', options, [
     'maxSize',
     'terminator',
