@@ -7,7 +7,7 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { posix, resolve } from 'node:path';
 import { build } from 'rolldown';
 import { esmExternalRequirePlugin } from 'rolldown/plugins';
-import { lazyExports } from './lazy-exports.js';
+import { lazyExports, lazyPackage } from './lazy-exports.js';
 
 const { exports, bin, dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const nameOf = (path) => path.replace(/^(\.\/)?dist\/|\.js$/g, '');
@@ -94,8 +94,9 @@ function buildForNode() {
   return build({
     ...common,
     input: sourcesOf([...entries, ...programs]),
-    external: [/^node:/, ...Object.keys(dependencies)],
+    external: [/^node:/, ...Object.keys(dependencies).filter((name) => name !== 'iconv-lite')],
     plugins: [
+      lazyPackage('iconv-lite'),
       lazyExports(resolve('src/transforms/index.ts'), 'shared'),
       plainExports,
       importByRequire,

@@ -46,3 +46,17 @@ export function lazyExports(index, folder) {
     },
   };
 }
+
+/** The same for a package with a default export: it is loaded when one of its members is first used. */
+export function lazyPackage(name) {
+  const standIn = `\0lazy-${name}`;
+  return {
+    name: 'lazy-package',
+    resolveId: (id, importer) =>
+      id === name ? (importer === standIn ? { id, external: true } : standIn) : null,
+    load: (id) =>
+      id === standIn
+        ? `let loaded; export default new Proxy({}, { get: (_, key) => (loaded ??= require('${name}'))[key] });`
+        : null,
+  };
+}

@@ -63,7 +63,7 @@ export interface Transform extends LifeCycle {
   readonly dead?: boolean;
   /** If its pop fails or is aborted, later writes reject, so that nothing goes out without the layer by mistake. */
   readonly confidential?: boolean;
-  /** Its input has an end of its own, as `chunked`'s has. A pop reads up to that if a stream inside it has just ended. */
+  /** It knows where its input ends, as `chunked` does. When gzip above it has ended and is popped, its own pop reads up to that end. */
   readonly endsItself?: boolean;
 }
 

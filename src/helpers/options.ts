@@ -5,6 +5,8 @@ export function checkInteger(name: string, value: number, min = 0, max = Number.
   if (Number.isInteger(value) && value >= min && value <= max) return value;
   const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
   const shown = typeof value === 'string' ? `the string ${JSON.stringify(value)}` : String(value);
+  if (typeof value === 'bigint')
+    throw new RangeError(`${name} must be a number, not the bigint ${shown}n; convert it with Number()`);
   throw new RangeError(`${name} must be a whole number ${range}, not ${shown}`);
 }
 

@@ -192,6 +192,7 @@ test('a count on a file is passed over by a seek, also inside another section, a
 test('wrong bounds are refused', async () => {
   const parent = openMemory('abc');
   await expect(parent.section(-1)).rejects.toThrow(RangeError);
+  await expect(parent.section(2n)).rejects.toThrow(/bigint 2n; convert/);
   await expect(parent.section('5')).rejects.toThrow(/the string "5"/);
   await expect(parent.section(lines())).rejects.toThrow(/framing/);
   await expect(parent.section(1, { direction: 'both' })).rejects.toThrow(RangeError);

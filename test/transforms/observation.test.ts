@@ -135,8 +135,8 @@ test('zlib, crypto and iconv-lite are loaded only when used', () => {
       process.moduleLoadList.includes('NativeModule crypto'),
       Object.keys(createRequire(import.meta.url).cache).some((path) => path.includes('iconv-lite')),
     ].map(Number).join('');
-    const { checksum, encoding, gzip, lines } = await import('chanstack');
-    const steps = [lines, gzip, () => checksum('md5'), () => encoding('gbk')];
+    const { checksum, encoding, gzip } = await import('chanstack');
+    const steps = [() => encoding('utf-16'), gzip, () => checksum('md5'), () => encoding('gbk')];
     console.log(steps.map((step) => (step(), loaded())).join(' '));`);
   expect(output).toBe('000 100 110 111');
 });
