@@ -10,7 +10,7 @@ import { log, withExamples } from '../shared/program.js';
 import { dieOf } from '../shared/signals.js';
 import { introduceFile, readScript, sourceCommand, traceOf, withOurStdin } from './file.js';
 import { openTool } from './open.js';
-import { prompt, runLines } from './prompt.js';
+import { type Evaluator, prompt, runLines } from './prompt.js';
 import { linesOfScript } from './script.js';
 
 interface Flags {
@@ -157,17 +157,15 @@ async function runInTool(words: string[], flags: Flags, signal: AbortSignal | un
 }
 
 /** The same tool, except that its `eval` rejects if the tool prints an error. */
-function strictly(tool: TclTool): TclTool {
-  const strictEval: TclTool['eval'] = async (script) => (await tool.run(script, { strict: true })).value;
-  return new Proxy(tool, {
-    get(_, key): unknown {
-      const member = key === 'eval' ? strictEval : Reflect.get(tool, key);
-      return typeof member === 'function' ? member.bind(tool) : member;
-    },
-  });
+function strictly(tool: TclTool): Evaluator {
+  return {
+    eval: async (script) => (await tool.run(script, { strict: true })).value,
+    call: (command, ...args) => tool.call(command, ...args),
+    interrupt: () => tool.interrupt(),
+  };
 }
 
-async function runArgument(tool: TclTool, script: string): Promise<void> {
+async function runArgument(tool: Evaluator, script: string): Promise<void> {
   try {
     printResult(await tool.eval(script));
   } catch (error) {
@@ -176,7 +174,7 @@ async function runArgument(tool: TclTool, script: string): Promise<void> {
   }
 }
 
-async function runPiped(tool: TclTool, label: string | undefined): Promise<void> {
+async function runPiped(tool: Evaluator, label: string | undefined): Promise<void> {
   const stdio = openStdio();
   // Only its input is used, so that no layer has anything to write.
   const input = createChannel({ read: () => stdio.read() });

@@ -4,12 +4,15 @@ import { printResult } from '../shared/display.js';
 import { log } from '../shared/program.js';
 import { repl } from '../shared/repl.js';
 
-async function isComplete(tool: TclTool, script: string): Promise<boolean> {
+/** What a prompt needs of a tool. */
+export type Evaluator = Pick<TclTool, 'eval' | 'call' | 'interrupt'>;
+
+async function isComplete(tool: Evaluator, script: string): Promise<boolean> {
   return (await tool.call('info', 'complete', script)).toBoolean();
 }
 
 /** Runs each command as it comes, until one fails. */
-export async function runLines(tool: TclTool, lines: AsyncIterable<string>): Promise<void> {
+export async function runLines(tool: Evaluator, lines: AsyncIterable<string>): Promise<void> {
   let script = '';
   for await (const line of lines) {
     script += `${line}\n`;
@@ -21,7 +24,7 @@ export async function runLines(tool: TclTool, lines: AsyncIterable<string>): Pro
 }
 
 /** Runs each command typed at the terminal. A Tcl error is only shown. */
-export async function prompt(tool: TclTool): Promise<void> {
+export async function prompt(tool: Evaluator): Promise<void> {
   const run = (script: string): Promise<void> => tool.eval(script).then(printResult, showError);
   const unfinished = await repl({
     prompts: ['% ', '> '],

@@ -6,7 +6,7 @@ import { describe, expect } from 'vitest';
 import { scratchFolder } from '../../support/files.js';
 import { testAsRootWith, testWith } from '../../support/peers.js';
 import { sshHost } from './hosts.js';
-import { failureOf, listener, start, textOf, transports } from './support.js';
+import { attach, failureOf, listener, sessionPath, start, textOf, transports } from './support.js';
 
 const test = testWith('tclsh');
 const testOverSsh = testAsRootWith('ssh', 'sshd', 'tclsh');
@@ -99,3 +99,18 @@ describe.each(transports)('over %s', (transport) => {
     }
   });
 });
+
+testOverSsh(
+  "a later client of a session over ssh hears of a crash as such, and sees none of the shell's report",
+  async () => {
+    const session = sessionPath();
+    await (await start('tclsh', { ssh: sshHost()(), session, launcher: ['env'] })).detach();
+    const { heard, output } = listener();
+    const tool = await attach(session, { output });
+    await expect(tool.eval('exec kill -SEGV [pid]')).rejects.toMatchObject({
+      reason: 'signal',
+      signal: 'SIGSEGV',
+    });
+    expect(heard).toEqual({ stdout: '', stderr: '' });
+  },
+);

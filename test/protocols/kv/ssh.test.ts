@@ -140,3 +140,9 @@ test('chanstack tcl sends a local file to the host', () => {
     stdout: 'message of the dayyes\n',
   });
 });
+
+test('that file gets its arguments and stdin there, and may exit', () => {
+  const env = { SSH: sshHost()().join(' '), FILE: fileWith('a.tcl', 'puts " $argv [gets stdin]"; exit 4\n') };
+  const run = commandLine('chanstack tcl --ssh "$SSH" --file "$FILE" -- -v', { env, input: 'µ\n' });
+  expect(run).toMatchObject({ status: 4, stdout: 'message of the day -v µ\n' });
+});

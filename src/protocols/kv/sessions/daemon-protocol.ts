@@ -9,10 +9,7 @@ import type { Description } from './file.js';
 //
 // Every frame has a four-byte length. A client sends the secret, a Request in JSON, and then slices of its
 // stream of records.
-// The daemon's frames start with one of these bytes.
-export const STDOUT = 0;
-export const STDERR = 1;
-/** A Notice in JSON follows. */
+// The daemon's frames start with a byte: 0 for stdout, 1 for stderr, or this one, after which a Notice in JSON follows.
 export const NOTICE = 2;
 
 export type Request =
