@@ -2,8 +2,7 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
-import { readdirSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
+
 import { fileURLToPath } from 'node:url';
 import {
   base64,
@@ -15,23 +14,16 @@ import {
   listen,
   openProcess,
 } from 'chanstack';
+import { givenUpCalls, sharedChannels } from './leftovers.js';
 import { longRecording } from './recording.js';
 import { receive } from './transfer.js';
+import { usage } from './usage.js';
 
 const MIB = 1024 * 1024;
 const CONNECTIONS = 1000;
 const ROUNDS = 5;
 /** Seven in ten finish. Those marked `kill` go to a process of their own, which does not survive them. */
 const FATES = ['reset', 'stall', 'kill', ...Array.from({ length: 7 }, () => 'finish')];
-
-async function usage(): Promise<{ descriptors: number; liveMib: number }> {
-  for (let i = 0; i < 5; i++) await sleep(50).then(() => globalThis.gc?.());
-  const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return {
-    descriptors: readdirSync('/dev/fd').length,
-    liveMib: Math.round(((heapUsed + arrayBuffers) / MIB) * 10) / 10,
-  };
-}
 
 async function startPeer(): Promise<{ port: number; stop(): Promise<unknown> }> {
   const peer = await openProcess(process.execPath, [fileURLToPath(new URL('peer.js', import.meta.url))]);
@@ -123,6 +115,8 @@ async function longCopy(): Promise<void> {
 }
 
 setTimeout(() => assert.fail('the soak has hung'), 15 * 60_000).unref();
+await givenUpCalls();
+await sharedChannels();
 await longCopy();
 await longRecording();
 await manyConnections();

@@ -60,8 +60,7 @@ import { end, flush, write } from './writes.js';
 
 const ONE_LINE = new OneLine(checkMaxSize());
 const ORIGINS: readonly Origin[] = ['start', 'current', 'end'];
-/** By this a copy follows its target's base, also if that channel is from another copy of the package. */
-const WRITER: unique symbol = Symbol.for('chanstack.writer');
+
 const INSPECT: unique symbol = Symbol.for('nodejs.util.inspect.custom');
 
 /** The public face of a stack. It checks arguments, and leaves the work to the files beside it. */
@@ -226,15 +225,11 @@ class StackedChannel<Base> implements Channel<Base> {
     return flush(this.#stack, signalOf('flush', options));
   }
 
-  get [WRITER](): Stack['writer'] {
-    return this.#stack.writer;
-  }
-
   copyTo(target: Channel, options?: CopyOptions): Promise<number> {
     signalOf('copyTo', options);
     const eachChunk: ChunkLoop = (left, handler, signal) =>
       readLoop(this.#stack.scheduler, bytesUpTo(left), handler, signal);
-    const writer = (target as Partial<StackedChannel<unknown>> | undefined)?.[WRITER];
+    const writer = target instanceof StackedChannel ? target.#stack.writer : undefined;
     return copy(this, eachChunk, target, writer, options);
   }
 

@@ -18,6 +18,7 @@ type TopLayer = TransformStage | FramingStage<{}, never>;
 /** Pops the top layer with all of its parts, and the dead layers that this uncovers. All go, though one fails. */
 export async function pop(stack: Stack, signal: AbortSignal | undefined, exact: boolean): Promise<void> {
   const errors: unknown[] = [];
+  let confidential: LayerStage | undefined;
   for (let stage = stack.topLayer; stage; ) {
     try {
       await (stage instanceof TransformStage
@@ -27,9 +28,15 @@ export async function pop(stack: Stack, signal: AbortSignal | undefined, exact: 
       errors.push(error);
     }
     const next = stack.topLayer;
-    stage = next && next !== stage && (next.dead || stage.continuesGroup) ? next : undefined;
+    if (next === stage) break;
+    if (stage.layer.confidential) confidential = stage;
+    stage = next?.dead || stage.continuesGroup ? next : undefined;
   }
   stack.scheduler.commit();
+  if (confidential && (errors.length > 0 || signal?.aborted)) {
+    const problem = `the pop of ${confidential.name} failed, so nothing more may be written`;
+    stack.writeRefusal = new ChannelError('CLOSED', problem, { cause: errors[0] ?? signal?.reason });
+  }
   if (errors.length > 0) throw errors[0];
 }
 
@@ -111,31 +118,28 @@ async function popTransform(
     throw await refuse(stage, 'drain');
   }
   const errors = inputErrorsOf(stage, failedBefore);
-  const knowsItsEnd = wasAtEnd || stage.hasEnded || handshake.asked;
-  const isExact = stage.rewindable || (knowsItsEnd && stage.buffer.length === 0);
-  const isAtInnerEnd =
-    stage.buffer.length === 0 && (stage.hasEnded || stage.innerEnd === stage.buffer.offset);
-  const passesInnerEnd = isAtInnerEnd || (stage.rewindable && stage.innerEnd === stage.buffer.offset);
+  const isUsedUp = stage.buffer.length === 0;
+  const isExact = stage.rewindable || (isUsedUp && (wasAtEnd || stage.hasEnded || handshake.asked));
+  const endsStream = (isUsedUp && stage.hasEnded) || (isAtInnerEnd(stage) && (isUsedUp || stage.rewindable));
   errors.push(...(await removeTransform(stage, 'pop')));
   if (handshake.asked && errors.length === 0) handshake.flushSent();
   handshake.end();
 
-  if (errors.length === 0 && passesInnerEnd && stage.below.below)
-    stage.below.innerEnd = stage.below.buffer.offset;
-  if (errors.length > 0 && handshake.wasCutShort) errors.unshift(signal?.reason);
-  if (stage.layer.confidential && (errors.length > 0 || signal?.aborted)) {
-    const problem = `the pop of ${stage.name} failed, so nothing more may be written`;
-    stack.writeRefusal = new ChannelError('CLOSED', problem, { cause: errors[0] ?? signal?.reason });
-  }
-  if (errors.length > 0) throw errors[0];
+  if (errors.length > 0) throw handshake.wasCutShort ? signal?.reason : errors[0];
+  if (endsStream && stage.below.below) stage.below.innerEnd = stage.below.buffer.offset;
   if (!exact || isExact) return;
   const problem = 'it was not read to an end of its own, so what follows may have been decoded too';
   throw stage.wrapError(new ChannelError('UNSUPPORTED', problem), 'drain');
 }
 
+/** Whether nothing has been read since the pop of a layer above, whose stream had ended. */
+function isAtInnerEnd(stage: TransformStage): boolean {
+  return stage.innerEnd === stage.buffer.offset;
+}
+
 /** A stream inside this layer has just ended, as gzip does under `chunked`, and the layer's own end is sure to come. */
 function hasEndToRead(stage: TransformStage): boolean {
-  if (stage.oneToOne || stage.innerEnd !== stage.buffer.offset || stage.readFailure) return false;
+  if (stage.oneToOne || !isAtInnerEnd(stage) || stage.readFailure) return false;
   for (let each = stage as TransformStage['below']; each.below; each = each.below)
     if (each.layer.endsItself) return true;
   return false;

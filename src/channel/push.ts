@@ -41,50 +41,56 @@ export class Push implements Control {
 
   async run(): Promise<unknown> {
     const stack = this.#stack;
-    const layer = this.#layer;
-    const parts = partsOf(layer);
-    const group = parts && { name: nameOf(layer) };
+    const parts = partsOf(this.#layer);
+    const group = parts && { name: nameOf(this.#layer) };
     try {
       // The scheduler tells of an abort that came before the call only in the next tick.
       if (this.signal?.aborted) await DONE;
       while (!stack.outputSettled || stack.hasClosingSection) await stack.scheduler.progress.wait();
-      for (const [index, part] of (parts ?? [layer]).entries()) {
-        const stage = this.#makeStage(part);
-        const mode = { readable: stack.readable, writable: stack.writable };
-        const handshake = new Handshake(stage, this.signal);
+      const layers = parts ?? [this.#layer];
+      for (let index = 0; ; index++) {
+        const stage = this.#makeStage(layers[index] as AnyLayer);
         stage.group = group;
-        stage.isInnerPart = index + 1 < (parts?.length ?? 0);
-        try {
-          const result = initialize(stage, { ...mode }, this.signal);
-          const listed = isPromise(result) ? await result : result;
-          if (handshake.asked) handshake.flushSent();
-          try {
-            // The caller has been told of an abort, even if that came only just now.
-            this.signal?.throwIfAborted();
-            stack.checkNotOver();
-            stage.adoptMethods(listed, mode);
-          } catch (error) {
-            await finalize(stage);
-            throw error;
-          }
-        } catch (error) {
-          stage.phase = 'gone';
-          if (handshake.wasCutShort || error === this.signal?.reason) throw this.signal?.reason;
-          throw error instanceof ChannelError ? stage.wrapError(error, 'initialize') : error;
-        } finally {
-          handshake.end();
-          this.#closesOnFailure ||= handshake.didIo;
-        }
-        link(stage);
+        stage.isInnerPart = index < layers.length - 1;
+        await this.#add(stage);
+        if (!stage.isInnerPart) return stage instanceof FramingStage ? new MessageStream(stage) : this.#layer;
       }
     } catch (error) {
       while (group && stack.topLayer?.group === group) await undoPush(stack.topLayer);
       if (this.#closesOnFailure) closerOf(stack).closeAfterFailedPush(error);
       throw error;
     }
+  }
+
+  /** Initializes a layer, and puts it on top. */
+  async #add(stage: LayerStage): Promise<void> {
+    const stack = this.#stack;
+    const { signal } = this;
+    const mode = { readable: stack.readable, writable: stack.writable };
+    const handshake = new Handshake(stage, signal);
+    let owesFinalize = false;
+    try {
+      const result = initialize(stage, { ...mode }, signal);
+      const listed = isPromise(result) ? await result : result;
+      owesFinalize = true;
+      if (handshake.asked) handshake.flushSent();
+      // The caller has been told of an abort, even if that came only just now.
+      signal?.throwIfAborted();
+      stack.checkNotOver();
+      stage.adoptMethods(listed, mode);
+    } catch (error) {
+      if (owesFinalize) await finalize(stage);
+      stage.phase = 'gone';
+      if (handshake.wasCutShort || error === signal?.reason) throw signal?.reason;
+      throw error instanceof ChannelError ? stage.wrapError(error, 'initialize') : error;
+    } finally {
+      handshake.end();
+      this.#closesOnFailure ||= handshake.didIo;
+    }
+    link(stage);
+    if (stage.isInnerPart) return;
     stack.scheduler.commit();
-    stack.tracer?.emit('push', stack.topLayer as LayerStage);
-    return stack.framing ? new MessageStream(stack.framing) : layer;
+    stack.tracer?.emit('push', stage);
   }
 
   #makeStage(layer: AnyLayer): LayerStage {

@@ -85,7 +85,7 @@ export class Stack {
   }
 
   get writable(): boolean {
-    return !this.over && !this.outputEnded && (this.top.above ?? this.top).writable;
+    return !this.over && !this.outputEnded && !this.writeRefusal && (this.top.above ?? this.top).writable;
   }
 
   /** Whether the channel's own reads wait: for a framing's `clear`, a section that is closing, or output. */
@@ -178,7 +178,7 @@ export class Stack {
   }
 
   checkWritable(): void {
-    if (this.writable && !this.writeRefusal && !this.writeSection) return;
+    if (this.writable && !this.writeSection) return;
     this.checkNotOver();
     if (this.writeRefusal) throw this.writeRefusal;
     if (this.writeSection) throw sectionIsOpen();

@@ -115,6 +115,19 @@ test('a push that fails after an earlier part has talked closes the channel', as
   expect(await failure(channel.write('secret'))).toMatchObject({ code: 'CLOSED' });
 });
 
+test('if any part fails to pop, a confidential one lets nothing out', async () => {
+  const channel = manual();
+  await channel.push(
+    compose([
+      { ...identity(), confidential: true },
+      { ...identity(), flush: () => null.fail },
+    ]),
+  );
+  await failure(channel.pop());
+  expect([channel.layers, channel.writable]).toEqual([[], false]);
+  expect(await failure(channel.write('secret'))).toMatchObject({ code: 'CLOSED' });
+});
+
 test('wrong uses are refused', async () => {
   expect(() => compose([lines(), gzip()])).toThrow(/lines is a framing, so it must come last/);
   expect(() => compose(gzip())).toThrow(TypeError);

@@ -1,32 +1,14 @@
 // A parser nests by calling itself, so only the call stack shows how deep it is. Where that overflows depends on
 // who called, and so on the chunking. Counting its frames at fixed steps gives the same verdict every time.
-import { runInNewContext } from 'node:vm';
+import { type AnyFunction, framesBelow } from '../../platform/stack-frames.js';
 import { ChannelError } from '../errors.js';
 
 const MAX_NESTED_CALLS = 2000;
 /** Few enough that the stack holds them on top of the limit, and enough that counting costs little. */
 export const STEPS_PER_COUNT = 512;
 
-type AnyFunction = (...args: never[]) => unknown;
-
-/**
- * It runs in a realm of its own, because the program may have hooked or frozen its `Error`.
- * Bun ignores the hook there, and gives a line for each frame.
- */
-const FRAME_COUNTER = `
-  Error.stackTraceLimit = Infinity;
-  Error.prepareStackTrace = (_, frames) => frames.length;
-  (call) => {
-    const trace = {};
-    Error.captureStackTrace(trace, call);
-    return typeof trace.stack === 'string' ? trace.stack.split('\\n').length : trace.stack;
-  }`;
-
-let framesBelow: ((call: AnyFunction) => number) | undefined;
-
 /** Checks how many calls lie between those of `outer` and `inner`, which are both in progress. */
 export function checkNesting(outer: AnyFunction, inner: AnyFunction): void {
-  framesBelow ??= runInNewContext(FRAME_COUNTER) as (call: AnyFunction) => number;
   const frames = framesBelow(inner);
   // Each call shows twice: as itself, and as the `next` that runs it.
   if (frames > 2 * MAX_NESTED_CALLS && frames - framesBelow(outer) > 2 * MAX_NESTED_CALLS + 4)

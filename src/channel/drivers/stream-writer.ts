@@ -75,7 +75,8 @@ export class StreamWriter {
   }
 
   #fail(error: unknown): void {
-    this.#failure ??= { error: hasCode(error, 'ECANCELED') ? brokenPipe() : error };
+    // Windows has codes of its own for a peer that has gone.
+    this.#failure ??= { error: hasCode(error, 'ECANCELED', 'EOF', 'ECONNABORTED') ? brokenPipe() : error };
     this.#waiting?.reject(this.#failure.error);
     this.#waiting = undefined;
   }
