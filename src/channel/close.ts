@@ -1,5 +1,5 @@
 // The end of a channel's life. A close may be asked for many times, and given up at any point.
-import { type Deferred, DONE, deferred, ignore, onAbort } from '../helpers/waiting.js';
+import { type Deferred, DONE, deferred, ignore, isPromise, onAbort } from '../helpers/waiting.js';
 import { ChannelError } from './errors.js';
 import { queuedBytesOf } from './inspect.js';
 import { closeLayer } from './pop.js';
@@ -14,6 +14,24 @@ export function closerOf(stack: Stack): Closer {
   return stack.closer;
 }
 
+/** What a driver's `close` is given. Most never look at the signal, which costs more than the rest of a close. */
+class CloseOptions {
+  /** An own member, so that it survives a copy with `...`. One shared getter keeps all these objects of one shape. */
+  static readonly #SIGNAL = {
+    enumerable: true,
+    get(this: CloseOptions): AbortSignal {
+      return this.#closer.signal;
+    },
+  };
+  declare readonly signal: AbortSignal;
+  readonly #closer: Closer;
+
+  constructor(closer: Closer) {
+    this.#closer = closer;
+    Object.defineProperty(this, 'signal', CloseOptions.#SIGNAL);
+  }
+}
+
 export class Closer {
   readonly #stack: Stack;
   /** A pop on a bare channel goes straight to 'running'. */
@@ -23,12 +41,17 @@ export class Closer {
   #stopListening: (() => void)[] | undefined;
   #handshakeTimer: NodeJS.Timeout | 'expired' | undefined;
   #progressTimer: NodeJS.Timeout | undefined;
-  #released: Promise<unknown> | undefined;
-  /** For the driver, if it asks. */
+  #released: { result: unknown } | undefined;
   #givenUp: AbortController | undefined;
 
   constructor(stack: Stack) {
     this.#stack = stack;
+  }
+
+  /** Aborts if the close is given up. */
+  get signal(): AbortSignal {
+    this.#givenUp ??= new AbortController();
+    return this.#givenUp.signal;
   }
 
   get isDone(): boolean {
@@ -99,7 +122,7 @@ export class Closer {
       const error = reason ?? stack.closeReason;
       await Promise.race([this.#tearDown(error, error, true), nextTurn()]);
     }
-    await this.#released?.catch(ignore);
+    await Promise.resolve(this.#released?.result).catch(ignore);
   }
 
   /** The close itself, in its turn. All steps run, and it rejects with the first error. */
@@ -127,7 +150,8 @@ export class Closer {
     stack.reader.cursor.release();
     writer.pump();
     if (!writer.idle || writer.failure) await writer.sent().catch(note);
-    await this.#release().catch(note);
+    const released = this.#release();
+    if (isPromise(released)) await released.then(undefined, note);
     if (stack.unreported) note(stack.unreported.error);
     this.#finish(errors[0]);
     if (errors.length > 0) throw errors[0];
@@ -189,7 +213,7 @@ export class Closer {
       // The base is released all the same.
     }
     this.#givenUp.abort(cause);
-    this.#release().catch(ignore);
+    Promise.resolve(this.#release()).catch(ignore);
     stack.top = base;
     base.above = undefined;
     scheduler.progress.notify();
@@ -201,17 +225,17 @@ export class Closer {
     base.restart(0);
   }
 
-  #release(): Promise<unknown> {
-    const closer = this;
-    const options = {
-      // Most drivers never ask, and a signal costs more than the rest of a close.
-      get signal(): AbortSignal {
-        closer.#givenUp ??= new AbortController();
-        return closer.#givenUp.signal;
-      },
-    };
-    this.#released ??= new Promise((resolve) => resolve(this.#stack.driver.close?.(options)));
-    return this.#released;
+  /** Closes the driver, once. */
+  #release(): unknown {
+    if (!this.#released) {
+      this.#released = { result: undefined };
+      try {
+        this.#released.result = this.#stack.driver.close?.(new CloseOptions(this));
+      } catch (error) {
+        this.#released.result = Promise.reject(error);
+      }
+    }
+    return this.#released.result;
   }
 
   #finish(error: unknown): void {

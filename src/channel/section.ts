@@ -174,12 +174,11 @@ export class Section extends Part {
     return this.#finished;
   }
 
-  async close(): Promise<void> {
-    if (this.stack.state === 'aborted') this.abort(this.stack.closeReason);
-    else if (this.stack.writer.failure) this.abort(this.stack.writer.failure.error);
-    if (this.#state !== 'released') await this.end();
-    this.#release();
-    if (this.source !== this.#parent) await closerOf(this.source).abort(undefined);
+  close(): MaybePromise<void> {
+    const { state, closeReason, writer } = this.stack;
+    if (state === 'aborted' || writer.failure) this.abort(closeReason ?? writer.failure?.error);
+    const isComplete = this.left === 0 && this.source === this.#parent;
+    return isComplete ? this.#release() : this.#finishAndRelease();
   }
 
   abort(reason: unknown): void {
@@ -215,6 +214,12 @@ export class Section extends Part {
     } catch (error) {
       return this.#fail(error);
     }
+  }
+
+  async #finishAndRelease(): Promise<void> {
+    if (this.#state !== 'released') await this.end();
+    this.#release();
+    if (this.source !== this.#parent) await closerOf(this.source).abort(undefined);
   }
 
   async #dropRest(): Promise<void> {
