@@ -1,4 +1,5 @@
 // The same content, saved in each way that editors and exports do, through every text layer.
+import { gzipSync } from 'node:zlib';
 import {
   base64,
   contentLength,
@@ -219,4 +220,37 @@ test.each([
     const messages = await channel.push(framing({ maxSize }));
     await expect(messages.receive()).rejects.toMatchObject(failure(code, 'copytruncate'));
   }
+});
+
+describe.each([1, 1000])('in chunks of %i', (size) => {
+  test('jsonLines passes over the marks of joined files, but not one in a string', async () => {
+    const text = '\ufeff1\n\ufeff\r\n\ufeff\ufeff"\ufeff"\n\ufeff 3\n\ufeff';
+    expect(await readThrough(text, size, jsonLines())).toEqual([1, '\ufeff', 3]);
+    const messages = await scripted(...cut(join(text, '\n', bytes('ef0a')), size)).push(jsonLines());
+    await messages.skip();
+    await messages.skip();
+    expect(await messages.receive()).toBe(3);
+    await messages.skip();
+    expect(await messages.receive()).toBe(null);
+  });
+
+  test.each([
+    ['a mark after a value', jsonLines, '{}\ufeff{}\n', 'put a line end between joined files'],
+    ['gzip', lines, gzipSync('a\n'), /UTF-8: the input is compressed; read it through gzip\(\)/],
+    ['gzip', jsonLines, gzipSync('1\n'), 'read it through gzip()'],
+    ['base64url', base64, 'YW_j', /for base64url, give the option url$/],
+    ['PEM', base64, '-----BEGIN X-----\nYWJj\n', 'remove its -----BEGIN'],
+    ['plain base64', () => base64({ url: true }), 'YW/j', 'leave out the option url'],
+    ['a later mark', base64, 'YWJj\n\ufeffYWJj', "marks: 'all'"],
+    ['a later mark', hex, '61\n\ufeff62', "marks: 'all'"],
+    ['the byte order', () => encoding('utf-16'), utf16be('Grüße'), 'perhaps the text is UTF-16BE'],
+  ])('the error names %s (%#)', async (_, make, input, cause) => {
+    await expect(readThrough(input, size, make())).rejects.toThrow(cause);
+  });
+
+  test('a line end does not end a group of base64, since lines may have any width', async () => {
+    const data = bytes('610620');
+    expect(String(await encode(base64({ wrap: 2 }), data))).toBe('YQ\nYg\n');
+    expect(await decode(base64(), 'YQ\nYg\n', size)).toEqual(data);
+  });
 });

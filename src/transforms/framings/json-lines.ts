@@ -4,6 +4,7 @@ import {
   type Framing,
   type FramingOptions,
   locate,
+  type ParserInput,
   type Step,
 } from '../../channel/index.js';
 import { kindOf } from '../../helpers/bytes.js';
@@ -27,7 +28,7 @@ const MARK = BYTE_ORDER_MARKS['utf-8'];
 const NO_NULL = 'a message cannot be null, which would look like the end of input';
 
 /**
- * One JSON value on each line. Blank lines are passed over.
+ * One JSON value on each line. Blank lines are passed over, and so is a byte-order mark at the start of any line.
  *
  * @example
  * const events = await channel.push(jsonLines<{ level: string }>());
@@ -47,7 +48,9 @@ export function jsonLines<T extends {} = {}>(options: JsonLinesOptions<T> = {}):
       const { offset } = input;
       const line = takeLine(input, maxSize);
       if (line === undefined) return undefined;
-      if (line.charCodeAt(0) > 0x20 || /[^ \t\r]/.test(line)) return parseLine(line, offset, endsInLf);
+      const first = line.charCodeAt(0);
+      if (first > 0x20 && first !== 0xfeff) return parseLine(line, offset, endsInLf);
+      if (/[^ \t\r\ufeff]/.test(line)) return parseLine(line.replace(/^\ufeff+/, ''), offset, endsInLf);
       input.discard();
     }
   }
@@ -71,14 +74,15 @@ export function jsonLines<T extends {} = {}>(options: JsonLinesOptions<T> = {}):
     read: (input) => next(input, true),
     drain: (input) => next(input, false),
     *skip(input): Step<void> {
-      const mayHaveMark = input.offset === 0 && (yield* input.peek(1))[0] === MARK[0];
-      if (mayHaveMark && MARK.equals(yield* input.peek(MARK.length))) yield* input.skip(MARK.length);
+      if (input.offset === 0 && (yield* isAtMark(input))) yield* input.skip(MARK.length);
       // A blank line that is too long fails as a message does, and so is skipped as one.
       for (let size = 0; size <= maxSize; ) {
         const byte = (yield* input.peek(1))[0] as number;
-        if (!BLANKS.includes(byte)) break;
-        yield* input.skip(1);
-        size = byte === LF ? 0 : size + 1;
+        const isBlank = BLANKS.includes(byte);
+        if (!isBlank && !(yield* isAtMark(input))) break;
+        const length = isBlank ? 1 : MARK.length;
+        yield* input.skip(length);
+        size = byte === LF ? 0 : size + length;
         if (byte === CR && (yield* input.peek(1))[0] === LF) size--;
       }
       yield* input.skipUntil('\n');
@@ -87,9 +91,18 @@ export function jsonLines<T extends {} = {}>(options: JsonLinesOptions<T> = {}):
   };
 }
 
+/** Looks at one byte more each time, so as not to wait for any beyond the line's end. */
+function* isAtMark(input: ParserInput): Step<boolean> {
+  for (const [index, byte] of MARK.entries())
+    if ((yield* input.peek(index + 1))[index] !== byte) return false;
+  return true;
+}
+
 function whyNotJson(line: string, offset: number, endsInLf: boolean, cause: unknown): string {
   const advice = adviceOn(Buffer.from(line), offset, endsInLf);
   if (advice) return advice;
+  if (/[}\]]\ufeff/.test(line))
+    return 'a byte-order mark follows a value; put a line end between joined files';
   // The engine quotes the line, which may hold what a terminal would obey.
   const problem = messageOf(cause).replace(/\p{Cc}/gu, escaped);
   // A pretty-printer breaks a value after a bracket or a comma.

@@ -113,13 +113,16 @@ export function takeLine(
     const end = start.indexOf(LF);
     const line = end < 0 ? start : start.subarray(0, end);
     const advice = adviceOn(line, input.offset, end >= 0);
-    if (advice) (error as Error).message += `: ${advice}`;
+    const failure = error as Error;
+    if (advice) failure.message = `${failure.message.replace(/; push encoding.*/, '')}: ${advice}`;
     throw error;
   }
 }
 
 /** What is likely to be wrong with a line that has failed. */
 export function adviceOn(line: Buffer, offset: number, endsInLf: boolean): string | undefined {
+  if (offset === 0 && line[0] === 0x1f && line[1] === 0x8b)
+    return 'the input is compressed; read it through gzip()';
   return line.includes(NUL_RUN) ? HOLE_ADVICE : formatAdvice(line, offset, endsInLf);
 }
 

@@ -67,8 +67,10 @@ export function encodingAdvice(encoding: UnicodeEncoding): string {
     : `${cause}; read it through encoding('${encoding}')`;
 }
 
-/** For a layer that stops at the first bad byte: an addition to its message, if UTF-16 would explain that byte. */
-export function utf16Hint(byte: number, offset: number): string {
+/** For a layer that stops at the first bad byte: an addition to its message, if a mark or UTF-16 would explain it. */
+export function encodingHint(byte: number, offset: number): string {
+  if (byte === 0xef && offset > 0)
+    return "; if it starts a joined file's byte-order mark, read it through encoding('utf-8', { marks: 'all' })";
   const littleEndian = offset === 0 ? byte === 0xff : offset === 1 && byte === 0;
   const bigEndian = offset === 0 && (byte === 0xfe || byte === 0);
   return littleEndian || bigEndian ? `; perhaps ${encodingAdvice(bigEndian ? 'utf-16be' : 'utf-16le')}` : '';

@@ -2,7 +2,7 @@ import type { Transform } from '../../channel/index.js';
 import { EMPTY } from '../../helpers/bytes.js';
 import { endsEarly, failAfter, joined, unexpectedByte } from '../support/output.js';
 import { BomSkipper, type Converted, codec, type Decoder, type Encoder } from './codec.js';
-import { utf16Hint } from './detect.js';
+import { encodingHint } from './detect.js';
 
 /** Writes lower-case digits. Reads either case, and skips whitespace. */
 export function hex(): Transform {
@@ -43,7 +43,7 @@ class HexDecoder implements Decoder {
       if (value === SPACE) continue;
       if (value === INVALID) {
         const [byte, offset] = [data[i] as number, start + i];
-        const error = unexpectedByte(byte, offset, `is not a hex digit${utf16Hint(byte, offset)}`);
+        const error = unexpectedByte(byte, offset, `is not a hex digit${encodingHint(byte, offset)}`);
         // White space after a lone digit is not held between chunks, so it must not come back here either.
         this.pending = Buffer.concat([
           firstDigit < 0 ? EMPTY : data.subarray(firstDigit, firstDigit + 1),

@@ -3,7 +3,7 @@ import { EMPTY } from '../../../helpers/bytes.js';
 import { checkInteger, warnOfUnknown } from '../../../helpers/options.js';
 import { endsEarly, failAfter, joined, tailOf, unexpectedByte } from '../../support/output.js';
 import { BomSkipper, type Converted, codec, type Decoder, type Encoder } from '../codec.js';
-import { utf16Hint } from '../detect.js';
+import { encodingHint } from '../detect.js';
 import { Spacing } from '../spacer.js';
 import { type Alphabet, decodeGroups, INVALID, PADDING, SPACE, STANDARD, URL_SAFE } from './alphabets.js';
 
@@ -59,6 +59,13 @@ class Base64Encoder implements Encoder {
     const data = Buffer.from(text, 'latin1');
     return this.#lines ? this.#lines.encode(data) : data;
   }
+}
+
+function whyInvalid(byte: number, { encoding, foreign }: Alphabet): string {
+  if (!foreign.includes(byte)) return `is not ${encoding}`;
+  if (encoding === 'base64url') return 'is not base64url; for plain base64, leave out the option url';
+  const orPem = byte === 0x2d ? '; for a PEM file, remove its -----BEGIN and -----END lines' : '';
+  return `is not base64; for base64url, give the option url${orPem}`;
 }
 
 /** Below this many bytes, the calls into Node cost more than the loop. */
@@ -119,10 +126,9 @@ class Base64Decoder implements Decoder {
         if (digits === 0) groupStart = i + 1;
         continue;
       } else {
-        const problem =
-          value === INVALID ? `is not ${this.#alphabet.encoding}` : 'is out of place in its group';
         const [byte, offset] = [data[i] as number, this.#offset - this.pending.length + i];
-        const error = unexpectedByte(byte, offset, problem + utf16Hint(byte, offset));
+        const problem = value === INVALID ? whyInvalid(byte, this.#alphabet) : 'is out of place in its group';
+        const error = unexpectedByte(byte, offset, problem + encodingHint(byte, offset));
         this.#keepPending(data.subarray(0, i), groupStart);
         this.pending = joined(this.pending, tailOf(data, i));
         return failAfter(output.subarray(0, length), error);

@@ -11,7 +11,7 @@ import {
   type UnicodeEncoding,
 } from '../detect.js';
 import type { Charset } from './charset.js';
-import { UTF8, UTF16BE, UTF16LE } from './unicode.js';
+import { isUtf16, UTF8, UTF16BE, UTF16LE } from './unicode.js';
 
 const MARKED: Partial<Record<UnicodeEncoding, Charset>> = {
   'utf-8': UTF8,
@@ -27,8 +27,7 @@ const UTF16_MARKS: readonly UnicodeEncoding[] = ['utf-16le', 'utf-16be'];
 
 /** The marks that count at the start of a text. To UTF-16, those of UTF-32 are valid text with a NUL. */
 function marksAtStart(charset: Charset): readonly UnicodeEncoding[] {
-  const isUtf16 = charset === UTF16LE || charset === UTF16BE;
-  return isUtf16 ? ['utf-8', ...UTF16_MARKS] : ['utf-8', 'utf-32le', 'utf-32be', ...UTF16_MARKS];
+  return isUtf16(charset) ? ['utf-8', ...UTF16_MARKS] : ['utf-8', 'utf-32le', 'utf-32be', ...UTF16_MARKS];
 }
 
 /** Decodes a stream of chunks, holding over a character that a chunk's end has cut. */
@@ -43,10 +42,13 @@ class Characters {
     this.offset += length;
     this.pending = tailOf(data, length);
     if (!invalid) return { utf8 };
-    return {
-      utf8,
-      error: unexpectedByte(data[length] as number, this.offset, `starts no valid ${charset.name} character`),
-    };
+    // With its bytes swapped, a letter from Ø to ß is half of a surrogate pair.
+    const mayBeSwapped = isUtf16(charset) && data.subarray(length, length + 2).includes(0);
+    const hint = mayBeSwapped
+      ? `; perhaps the text is ${(charset === UTF16LE ? UTF16BE : UTF16LE).name}`
+      : '';
+    const problem = `starts no valid ${charset.name} character${hint}`;
+    return { utf8, error: unexpectedByte(data[length] as number, this.offset, problem) };
   }
 
   cutShort(charset: Charset): ChannelError {

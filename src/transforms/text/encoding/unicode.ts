@@ -16,6 +16,10 @@ export const UTF8: Charset = {
 export const UTF16LE: Charset = utf16('UTF-16LE', false);
 export const UTF16BE: Charset = utf16('UTF-16BE', true);
 
+export function isUtf16(charset: Charset | undefined): boolean {
+  return charset === UTF16LE || charset === UTF16BE;
+}
+
 /** How many bytes at the end belong to a character whose other bytes are yet to come. */
 function unfinishedLength(data: Buffer): number {
   for (let count = 1; count <= Math.min(3, data.length); count++) {
