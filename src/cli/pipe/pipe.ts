@@ -11,7 +11,7 @@ import { log, withExamples } from '../shared/program.js';
 import { beforeSignalEnds } from '../shared/signals.js';
 import { addTlsFlags, planSockets, type TlsFlags } from '../shared/sockets.js';
 import type { Endpoint } from './endpoint.js';
-import { pushDecoders } from './input.js';
+import { pushDecoders, readsUtf16 } from './input.js';
 import { parseEndpoint, socketIn } from './names.js';
 import { checkDistinct, modeOfCopy, prepareEndpoint } from './open.js';
 
@@ -73,7 +73,7 @@ async function pipe(flags: Flags): Promise<void> {
   if (misplaced) throw new Error(`${misplaced.name} works on what is read, so it belongs in --decode`);
   const [from, to] = [parseEndpoint(flags.from, 'read'), parseEndpoint(flags.to, 'write')];
   checkDistinct(from, to, follow);
-  const settings = { follow, terminator: terminatorOf(flags), mode: modeOfCopy(from) };
+  const settings = { follow, terminator: terminatorOf(flags, decode), mode: modeOfCopy(from) };
   const plan = planSockets(
     flags,
     [socketIn(from), socketIn(to)].filter((socket) => socket !== undefined),
@@ -117,11 +117,16 @@ async function pipe(flags: Flags): Promise<void> {
   if (!stopped.signal.aborted) process.exit(0);
 }
 
-function terminatorOf({ terminator, follow }: Flags): Buffer | undefined {
+function terminatorOf({ terminator, follow }: Flags, decode: readonly ParsedLayer[]): Buffer | undefined {
   if (terminator === undefined) return undefined;
   if (!follow) throw new Error('--terminator needs --follow');
   const bytes = escaped.parse(terminator);
   if (!bytes?.length) throw new Error(`--terminator must be ${escaped.wanted}`);
+  // An odd byte would garble all that follows it.
+  if (decode.some(readsUtf16) && (bytes.length % 2 === 1 || !bytes.includes(0)))
+    throw new Error(
+      String.raw`--terminator is in the file's encoding; use '\n\0' for UTF-16LE, or '\0\n' for UTF-16BE`,
+    );
   return bytes;
 }
 

@@ -24,7 +24,7 @@ export const FRAMINGS: Record<string, FramingRecipe> = {
     chanstack.lines,
   ),
   jsonLines: framingRecipe({ maxSize }, (values) =>
-    chanstack.jsonLines({ ...values, parse: (line) => new CompactJson(line) }),
+    chanstack.jsonLines({ ...values, parse: compactParser() }),
   ),
   lengthPrefixed: framingRecipe({ length: text, inclusive: flag, maxSize }, (values) =>
     chanstack.lengthPrefixed(values as chanstack.LengthPrefixedOptions),
@@ -36,22 +36,32 @@ export const FRAMINGS: Record<string, FramingRecipe> = {
   contentLength: framingRecipe({ maxSize }, chanstack.contentLength),
 };
 
-/** Only a number with many digits, an exponent or a negative zero can change on its way through a double. */
-const MAY_CHANGE = /[\d.]{16}|\d[eE]|-0\b/;
-const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d][-+.\deE]*|\s+/g;
-
-/** One JSON value without white space. Its numbers keep their values, where JavaScript would round a 64-bit id. */
+/** One JSON value without white space, and otherwise as it was spelt. JavaScript would change numbers and keys. */
 export class CompactJson {
-  readonly text: string;
+  text = '';
 
   constructor(line: string) {
-    const rewritten = JSON.stringify(JSON.parse(line));
-    const tokens = rewritten !== line && MAY_CHANGE.test(line) ? line.match(TOKEN) : null;
-    const changes = tokens?.some(wouldChange);
-    this.text = changes ? line.replace(TOKEN, (token) => token.trim()) : rewritten;
+    JSON.parse(line);
+    let start = 0;
+    let inString = false;
+    for (let at = 0; at < line.length; at++) {
+      if (line[at] === '\\') at++;
+      else if (line[at] === '"') inString = !inString;
+      else if (!inString && line.charCodeAt(at) <= 0x20) {
+        this.text += line.slice(start, at);
+        start = at + 1;
+      }
+    }
+    this.text += line.slice(start);
   }
 }
 
-function wouldChange(token: string): boolean {
-  return /^[-\d]/.test(token) && MAY_CHANGE.test(token) && String(Number(token)) !== token;
+/** Refuses the indented lines after a lone bracket. One of them, such as an array's last, may be JSON by itself. */
+function compactParser(): (line: string) => CompactJson {
+  let inValue = false;
+  return (line) => {
+    inValue = /^[[{]\s*$/.test(line) || (inValue && /^\s/.test(line));
+    if (inValue) throw new Error('it is part of a pretty-printed value');
+    return new CompactJson(line);
+  };
 }

@@ -126,6 +126,15 @@ function formatOptions(options: Options): string {
 
 /** The message of a layer's error, with the layer that it recommends spelt as on the command line. */
 export function inCommandTerms(error: unknown): string {
-  const advice = /read (?:it|them) through (\w+)\((?:\{ read: )?'([\w-]+)'(?: \})?\)/;
-  return messageOf(error).replace(advice, 'put $1:$2 before this layer');
+  const spelt = (call: string): string =>
+    call
+      .replace(/\('|\(\{ read: '/, ':')
+      .replace(/, \{ (\w+):/, ':$1=')
+      .replace(/[' ()}]/g, '');
+  return messageOf(error)
+    .replace(/read (?:it|them) through (\w+\(.*?\))/, (_, call) => `put ${spelt(call)} before this layer`)
+    .replace(
+      /push encoding\(\) to read other text/,
+      'put its encoding first, as in --decode encoding:windows-1252',
+    );
 }

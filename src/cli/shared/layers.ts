@@ -25,6 +25,7 @@ type Form = 'compressed' | 'printable' | 'chunked' | 'framed';
 
 export interface ParsedLayer {
   readonly name: string;
+  readonly values: Values<Options>;
   readonly transform: chanstack.Transform;
   readonly form: Form | undefined;
 }
@@ -111,6 +112,7 @@ export function parseLayers(list: string, defaults: Record<string, Values<Option
   return list.split(',').map((item) =>
     parseItem(item, RECIPES, unknown, ({ make, form }, values, name) => ({
       name,
+      values,
       transform: make({ ...defaults[name], ...values }),
       form,
     })),

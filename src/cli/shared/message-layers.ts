@@ -7,12 +7,23 @@ import { log } from './program.js';
 
 const LF = 0x0a;
 const DEFAULT_SIZE = 16 * 1024;
+/** If the first line fails in one of these ways, no later one can be trusted. */
+const FAULT_OF_WHOLE_INPUT =
+  /the text is UTF-|the lines end in CR|the input is compressed|a pretty-printed value/;
 
 /** Gives the messages of `lines` or `jsonLines` as lines again, once they have been checked. */
 export function checkedLines(framing: AnyFraming, skip = false): Transform {
-  const show = (message: {}): unknown => (message instanceof CompactJson ? message.text : message);
-  const mapped = mapMessages(framing, { read: (message) => Buffer.from(`${show(message)}\n`) });
-  const onSkip = (error: Error): unknown => log(`chanstack: skipped: ${inCommandTerms(error)}`);
+  let isFirst = true;
+  function read(message: {}): Buffer {
+    isFirst &&= message === '';
+    return Buffer.from(`${message instanceof CompactJson ? message.text : message}\n`);
+  }
+  function onSkip(error: Error): void {
+    if (isFirst && FAULT_OF_WHOLE_INPUT.test(error.message)) throw error;
+    isFirst = false;
+    log(`chanstack: skipped: ${inCommandTerms(error)}`);
+  }
+  const mapped = mapMessages(framing, { read });
   return payloads(mapped as Framing<Buffer, Bytes>, skip ? { onSkip } : {});
 }
 
