@@ -209,7 +209,7 @@ export function asIs<T>(value: T): T {
   return value;
 }
 
-/** For `for await` loops, which end at the first null. */
+/** For `for await` loops, which end at the first null. V8 resolves a promise faster if `value` comes first. */
 export function asIteration<T>(value: T | null): IteratorResult<T> {
-  return value === null ? { done: true, value: undefined } : { done: false, value };
+  return value === null ? { value: undefined, done: true } : { value, done: false };
 }

@@ -71,7 +71,7 @@ export class MessageStream<In extends {}, Out> implements Messages<In, Out> {
       next(): Promise<IteratorResult<In>> {
         try {
           const value = spend(1) ? undefined : stage.takeBuffered();
-          if (value !== undefined) return Promise.resolve({ done: false, value });
+          if (value !== undefined) return Promise.resolve({ value, done: false });
         } catch (error) {
           return rejection(error);
         }
