@@ -1,5 +1,5 @@
 import { kindOf } from '../helpers/bytes.js';
-import { checkInteger } from '../helpers/options.js';
+import { checkAwaited, checkInteger } from '../helpers/options.js';
 import { abortable, DONE, onAbort } from '../helpers/waiting.js';
 import { ChannelError } from './errors.js';
 import type { Channel } from './types.js';
@@ -23,6 +23,7 @@ export async function copy(
   { signal, size = Number.POSITIVE_INFINITY, onProgress }: CopyOptions = {},
 ): Promise<number> {
   if (size !== Number.POSITIVE_INFINITY) checkInteger('size', size);
+  checkAwaited('copyTo', target);
   if (typeof target?.write !== 'function' || 'pipe' in target) {
     const hint =
       typeof target?.write === 'function' ? '; wrap a stream with openStreams from chanstack/streams' : '';

@@ -2,6 +2,7 @@
 export { ByteQueue } from './buffer/byte-queue.js';
 export { Cursor, checkDelimiter, noDelimiter } from './buffer/cursor.js';
 export { encodeNumber, layoutOf, MAX_VARINT } from './buffer/numbers.js';
+export { markAsNodeError } from './caller-stack.js';
 export { channelOver, createChannel } from './channel.js';
 export { AsyncParse, type ParseInput } from './codec/async-parse.js';
 export { cutShort, FrameDecoder } from './codec/frame-decoder.js';

@@ -1,5 +1,5 @@
 import { isPeerGone } from '../helpers/errors.js';
-import { checkInteger, warnOfUnknown } from '../helpers/options.js';
+import { checkAwaited, checkInteger, warnOfUnknown } from '../helpers/options.js';
 import { setImmediate } from '../helpers/turns.js';
 import { deferred, ignore, MAX_TIMER_MS, onAbort, within } from '../helpers/waiting.js';
 import { ChannelError } from './errors.js';
@@ -25,6 +25,7 @@ export async function relay(
   b: Channel,
   options: RelayOptions = {},
 ): Promise<{ aToB: number; bToA: number }> {
+  checkAwaited('relay', a, b);
   warnOfUnknown('relay', options, ['signal', 'idleMs'] satisfies (keyof RelayOptions)[]);
   const { signal, idleMs } = options;
   if (a === b || typeof a?.abort !== 'function' || typeof b?.abort !== 'function')

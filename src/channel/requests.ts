@@ -1,5 +1,5 @@
 import { FifoList } from '../helpers/fifo-list.js';
-import { warnOfUnknown } from '../helpers/options.js';
+import { checkAwaited, warnOfUnknown } from '../helpers/options.js';
 import { type Deferred, deferred, ignore, isPromise, onAbort } from '../helpers/waiting.js';
 import { ChannelError } from './errors.js';
 import type { Messages, WaitOptions } from './types.js';
@@ -36,6 +36,7 @@ export function requests<In, Out>(
   messages: Messages<In, Out>,
   options: RequestOptions<In, Out> = {},
 ): Requests<In, Out> {
+  checkAwaited('requests', messages);
   warnOfUnknown('requests', options, ['replyId', 'onMessage', 'onAbort'] satisfies (keyof typeof options)[]);
   if (typeof messages?.send !== 'function')
     throw new TypeError('requests needs the messages that the push of a framing resolves to');

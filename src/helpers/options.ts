@@ -1,4 +1,5 @@
 import { kindOf } from './bytes.js';
+import { isPromise } from './waiting.js';
 
 /** Returns `value`, or throws a RangeError that names the option unless it is a whole number in range. */
 export function checkInteger(name: string, value: number, min = 0, max = Number.MAX_SAFE_INTEGER): number {
@@ -13,6 +14,11 @@ export function checkInteger(name: string, value: number, min = 0, max = Number.
 /** The limit on a line or message: the caller's `maxSize`, checked, or else 64 MiB. */
 export function checkMaxSize(maxSize: number = 64 * 1024 * 1024): number {
   return maxSize === Number.POSITIVE_INFINITY ? maxSize : checkInteger('maxSize', maxSize);
+}
+
+/** Most ways to get a channel or its messages are asynchronous, and the `await` is easily forgotten. */
+export function checkAwaited(owner: string, ...values: unknown[]): void {
+  if (values.some(isPromise)) throw new TypeError(`${owner} was given a promise; await it first`);
 }
 
 const warned = new Set<string>();

@@ -10,7 +10,7 @@ import { EMPTY } from '../helpers/bytes.js';
 import { hasCode, messageOf } from '../helpers/errors.js';
 import { Condition } from '../helpers/waiting.js';
 import { BLOCK, checkIsRecording, readBlock } from './pcapng.js';
-import { FIN, RST, type Segment, Sequence, segmentOf } from './tcp.js';
+import { addressesIn, FIN, RST, type Segment, Sequence, segmentOf } from './tcp.js';
 
 /** How many bytes an error shows before a difference, and from it on. */
 const SHOWN_BEFORE = 24;
@@ -193,6 +193,13 @@ function quote(data: Buffer, before = EMPTY): string {
   return data.length > SHOWN_AFTER ? `${escaped}...` : escaped;
 }
 
+async function readAddresses(file: Channel): Promise<object> {
+  for (;;) {
+    const { packet } = await readBlock(file);
+    if (packet) return addressesIn(packet);
+  }
+}
+
 /**
  * A channel whose peer is played from a file that `record` has written. Input comes once the output that was recorded
  * before it has been written. Other output is `BAD_DATA`, and a close before all of it was written is `TRUNCATED`.
@@ -206,7 +213,10 @@ export async function openReplay(path: string): Promise<Channel> {
   const file = await openFile(path);
   try {
     await checkIsRecording(file, path);
-    return channelOver(new ReplayDriver(file, await openFile(path)), { path });
+    // Damage is left for a read or a write to report.
+    const addresses = await readAddresses(file).catch(() => ({}));
+    await file.seek(0);
+    return channelOver(new ReplayDriver(file, await openFile(path)), { path, ...addresses });
   } catch (error) {
     await file.close();
     throw error;

@@ -34,7 +34,10 @@ export interface Endpoints {
   readonly isServer: boolean;
 }
 
-/** A socket's own. Any other base gets addresses that RFC 5737 keeps for examples. */
+/** For a base that has no addresses. RFC 5737 keeps these for examples. */
+const CLIENT = { address: Buffer.of(192, 0, 2, 1), port: 49152 };
+const SERVER = { address: Buffer.of(192, 0, 2, 2), port: 49153 };
+
 export function endpointsOf(base: unknown): Endpoints {
   const socket = (base ?? {}) as Partial<Socket> & { server?: unknown };
   const { localAddress, localPort, remoteAddress, remotePort } = socket;
@@ -44,9 +47,7 @@ export function endpointsOf(base: unknown): Endpoints {
     const local = { address: bytesOfAddress(localAddress), port: localPort };
     return { local, remote: { address: bytesOfAddress(remoteAddress), port: remotePort }, isServer };
   }
-  const client = { address: Buffer.of(192, 0, 2, 1), port: 49152 };
-  const server = { address: Buffer.of(192, 0, 2, 2), port: 49153 };
-  return isServer ? { local: server, remote: client, isServer } : { local: client, remote: server, isServer };
+  return isServer ? { local: SERVER, remote: CLIENT, isServer } : { local: CLIENT, remote: SERVER, isServer };
 }
 
 function bytesOfAddress(address: string): Buffer {
@@ -56,6 +57,31 @@ function bytesOfAddress(address: string): Buffer {
   const groups = (text = ''): string => text.replace(/([^:]+):?/g, (_, group) => group.padStart(4, '0'));
   const [head, tail] = new URL(`tcp://[${address.split('%')[0]}]`).hostname.slice(1, -1).split('::');
   return Buffer.from(groups(head) + groups(tail).padStart(32 - groups(head).length, '0'), 'hex');
+}
+
+/** What the recorded socket said of its addresses, going by the first packet. Made-up ones are left out. */
+export function addressesIn({ outbound, bytes }: Packet): Partial<Socket> {
+  const [family, start, size] = bytes[0] === 0x60 ? ['IPv6', 8, 16] : ['IPv4', 12, 4];
+  const endpointAt = (index: number): Endpoint => ({
+    address: bytes.subarray(start + index * size, start + (index + 1) * size),
+    port: bytes.readUInt16BE(start + 2 * size + 2 * index),
+  });
+  const [from, to] = [endpointAt(0), endpointAt(1)];
+  if (from.address.equals(CLIENT.address) && from.port === CLIENT.port) return {};
+  const [local, remote] = outbound ? [from, to] : [to, from];
+  return {
+    localAddress: textOfAddress(local.address),
+    localFamily: family,
+    localPort: local.port,
+    remoteAddress: textOfAddress(remote.address),
+    remoteFamily: family,
+    remotePort: remote.port,
+  };
+}
+
+function textOfAddress(bytes: Buffer): string {
+  if (bytes.length === 4) return bytes.join('.');
+  return new URL(`tcp://[${bytes.toString('hex').match(/.{4}/g)?.join(':')}]`).hostname.slice(1, -1);
 }
 
 /** The sequence numbers of both directions. They start at 0, and wrap at 4 GiB. */

@@ -1,10 +1,21 @@
 import { PassThrough } from 'node:stream';
-import { identity, openMemory, openPair } from 'chanstack';
-import { writeAll } from 'chanstack/rxjs';
-import { fromTransformStreams, openStreams, openWebStreams, startTls, toDuplex } from 'chanstack/streams';
+import { identity, openMemory, openPair, relay, requests } from 'chanstack';
+import { connectComm, serveComm } from 'chanstack/comm';
+import { observe, observePaced, writeAll } from 'chanstack/rxjs';
+import { connectSkill, serveSkill } from 'chanstack/skill';
+import {
+  fromTransformStreams,
+  openStreams,
+  openWebStreams,
+  startTls,
+  toDuplex,
+  toSocket,
+  toWebStreams,
+} from 'chanstack/streams';
 import { checkLayer, fault, openRandomCuts } from 'chanstack/testing';
 import { openShared, shareChannel } from 'chanstack/threads';
 import { tls } from 'chanstack/tls';
+import { serveCommand } from 'chanstack/zeus';
 import { EMPTY } from 'rxjs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { failure } from '../channel/support.js';
@@ -61,4 +72,19 @@ test("Node's own options, and what else a base carries, get no warning", async (
     openStreams({ read: new PassThrough(), write: new PassThrough(), child: 1 });
   });
   expect(warnings).toEqual([]);
+});
+
+test.each([
+  ...Object.entries({ toSocket, toDuplex, toWebStreams, startTls, requests, shareChannel }),
+  ...Object.entries({ observe, observePaced, connectComm, connectSkill, serveCommand }),
+  ['relay', (promise) => relay(openMemory(), promise)],
+  ['copyTo', (promise) => openMemory().copyTo(promise)],
+  ['writeAll', (promise) => writeAll(EMPTY, promise)],
+  ['serveComm', (promise) => serveComm(promise, () => '')],
+  ['serveSkill', (promise) => serveSkill({ port: 0 }, promise)],
+  ['connectSkill', (promise) => connectSkill({ direct: promise })],
+])('%s names a forgotten await', async (name, call) => {
+  await expect(async () => call(Promise.resolve(openMemory()))).rejects.toThrow(
+    `${name} was given a promise`,
+  );
 });

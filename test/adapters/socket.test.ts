@@ -89,3 +89,15 @@ test('it is encrypted over TLS alone', async () => {
   await Promise.all([near.push(tls(client)), far.push(tls(server))]);
   expect([toSocket(near).encrypted, toSocket(openPair()[0]).encrypted]).toEqual([true, undefined]);
 });
+
+test('a response that is ended by closing is not complete if the channel fails', async () => {
+  const [near, far] = openPair();
+  await Promise.all([near.push(gzip()), far.push(gzip())]);
+  const request = get({ createConnection: () => toSocket(near) });
+  await far.write('HTTP/1.1 200 OK\r\n\r\nhalf');
+  await far.flush();
+  const [response] = await once(request, 'response');
+  const outcomes = Promise.all([once(request, 'error'), text(response).catch((error) => error.code)]);
+  await far.abort();
+  expect([(await outcomes)[1], response.complete]).toEqual(['ECONNRESET', false]);
+});

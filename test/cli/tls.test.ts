@@ -39,6 +39,15 @@ test("pipe checks a server's certificate, and its name, unless told not to", asy
   ).toEqual([failed(/self.signed/), [0, 'hello localhost', ''], failed(/does not match/), [0, 'hello', '']]);
 });
 
+test('input without close_notify is an error, unless --ignore-unexpected-eof is given', async () => {
+  const port = await serve((socket) => socket.write('hello', () => socket.destroy()));
+  const run = (...flags) => pipe('', '--from', `tls:${port}`, '--insecure', ...flags);
+  expect(await Promise.all([run(), run('--ignore-unexpected-eof')])).toEqual([
+    [1, 'hello', expect.stringMatching(/close_notify/)],
+    [0, 'hello', ''],
+  ]);
+});
+
 test('pipe sends with a client certificate, and fails without one', async () => {
   const received = gate();
   const options = { ...identity, ca: stranger.cert, requestCert: true };

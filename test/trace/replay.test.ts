@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { connect, createChannel } from 'chanstack';
+import { connect, createChannel, listen } from 'chanstack';
+import { toSocket } from 'chanstack/streams';
 import { openReplay, record } from 'chanstack/trace';
 import { describe, expect, test } from 'vitest';
 import { resp } from '../../build/examples/resp.js';
@@ -188,4 +189,26 @@ describe('a bad file', () => {
     ])
       await expect(openReplay(fileOf(bytes))).rejects.toMatchObject(failure(code, text));
   });
+});
+
+test('a replay has the addresses that the recorded base had, and no made-up ones', async () => {
+  const addressesOf = (socket) =>
+    ['Address', 'Family', 'Port'].flatMap((name) => [socket[`local${name}`], socket[`remote${name}`]]);
+  await using listener = await listen({ port: 0 }, (channel) => channel.readAll());
+  const withBase = (base) => createChannel({ read: () => null, write() {}, ...base });
+  const sixes = {
+    localAddress: '::1',
+    remoteAddress: '2001:db8::a:0',
+    localFamily: 'IPv6',
+    remoteFamily: 'IPv6',
+  };
+  const accepted = withBase({ ...sixes, localPort: 1, remotePort: 65535, server: {} });
+  for (const live of [await connect(listener.address), accepted, withBase({})]) {
+    const path = newPath();
+    const expected = addressesOf(live.base);
+    await live.push(record(path));
+    await live.close();
+    const socket = toSocket(await openReplay(path));
+    expect(addressesOf(socket.destroy())).toEqual(expected);
+  }
 });

@@ -1,5 +1,6 @@
 import { from, Observable, type ObservableInput, type Subscriber } from 'rxjs';
 import type { Channel, Messages } from '../../channel/index.js';
+import { checkAwaited } from '../../helpers/options.js';
 
 type Source<In> = Channel | Messages<In, never>;
 
@@ -13,6 +14,7 @@ export function observe(source: Channel): Observable<Buffer>;
 /** Receives as fast as it can while subscribed. Unsubscribing leaves the rest unread and the channel open. */
 export function observe<In>(source: Messages<In, never>): Observable<In>;
 export function observe<In>(source: Source<In>): Observable<In | Buffer> {
+  checkAwaited('observe', source);
   return new Observable((subscriber) => readInto(subscriber, source, (value) => subscriber.next(value)));
 }
 
@@ -30,6 +32,7 @@ export function observePaced<In, Result>(
   source: Source<In>,
   task: (value: In | Buffer) => ObservableInput<Result>,
 ): Observable<Result> {
+  checkAwaited('observePaced', source);
   return new Observable((subscriber) => {
     const runTask = (value: In | Buffer): Promise<void> =>
       new Promise((resolve) => {

@@ -2,7 +2,7 @@ import { type Observable, takeWhile } from 'rxjs';
 import { ChannelError, type WaitOptions } from '../../channel/index.js';
 import { FifoList } from '../../helpers/fifo-list.js';
 import { isUint8Array } from '../../helpers/identity.js';
-import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
+import { checkAwaited, checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { abortable, Condition } from '../../helpers/waiting.js';
 
 /** What a short value, or a message of unknown size, counts for while it waits. */
@@ -24,6 +24,7 @@ export async function writeAll<Out>(
   target: { write(value: Out): Promise<void> },
   options: WaitOptions & { maxSize?: number | undefined } = {},
 ): Promise<void> {
+  checkAwaited('writeAll', target);
   warnOfUnknown('writeAll', options, ['signal', 'maxSize'] satisfies (keyof typeof options)[]);
   const { signal } = options;
   const maxSize = checkMaxSize(options.maxSize);

@@ -2,9 +2,10 @@ import type { AddressInfo, Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import type { Channel } from '../../channel/index.js';
-import { warnOfUnknown } from '../../helpers/options.js';
+import { checkAwaited, warnOfUnknown } from '../../helpers/options.js';
 import { nextTick } from '../../helpers/turns.js';
 import { MAX_TIMER_MS } from '../../helpers/waiting.js';
+import { keepResponseIncomplete } from '../../platform/http-parser.js';
 import { failAfterBuffered, release } from './failure.js';
 
 /** The options of `toDuplex`. */
@@ -213,6 +214,7 @@ class ChannelSocket extends ChannelDuplex {
   }
 
   override emit(event: string | symbol, ...args: unknown[]): boolean {
+    if (event === 'error') keepResponseIncomplete(this);
     return event === 'close' ? super.emit(event, this.errored !== null) : super.emit(event, ...args);
   }
 }
@@ -223,9 +225,11 @@ class ChannelSocket extends ChannelDuplex {
  * @example
  * http.request({ createConnection: () => toSocket(channel) }, onResponse).end();
  */
-export function toSocket(channel: Channel, options: SocketOptions = {}): ChannelDuplex {
+export function toSocket(channel: Channel, options: SocketOptions = {}): ChannelDuplex & Socket {
+  checkAwaited('toSocket', channel);
   warnOfUnknown('toSocket', options, ['allowHalfOpen', 'flush'] satisfies (keyof SocketOptions)[]);
-  return new ChannelSocket(channel, options);
+  // Clients declare that they take a Socket, though they use only the members that this has.
+  return new ChannelSocket(channel, options) as ChannelDuplex as ChannelDuplex & Socket;
 }
 
 /**
@@ -233,6 +237,7 @@ export function toSocket(channel: Channel, options: SocketOptions = {}): Channel
  * For code that expects a socket, use `toSocket`.
  */
 export function toDuplex(channel: Channel, options: DuplexOptions = {}): ChannelDuplex {
+  checkAwaited('toDuplex', channel);
   warnOfUnknown('toDuplex', options, ['flush', 'autoDestroy'] satisfies (keyof DuplexOptions)[]);
   return new ChannelDuplex(channel, channel, options);
 }

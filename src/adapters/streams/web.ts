@@ -1,5 +1,5 @@
 import { type Bytes, type Channel, channelOver, type Driver } from '../../channel/index.js';
-import { warnOfUnknown } from '../../helpers/options.js';
+import { checkAwaited, warnOfUnknown } from '../../helpers/options.js';
 import { ignore, onAbort } from '../../helpers/waiting.js';
 import { release } from './failure.js';
 import { bytesFromStream } from './stream-run.js';
@@ -52,6 +52,7 @@ export function toWebStreams(channel: Channel): {
   readable: ReadableStream<Uint8Array>;
   writable: WritableStream<Bytes>;
 } {
+  checkAwaited('toWebStreams', channel);
   const open = { readable: channel.readable, writable: channel.writable };
   const cancelled = new AbortController();
 

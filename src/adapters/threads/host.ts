@@ -12,6 +12,7 @@ import {
 } from '../../channel/index.js';
 import { MIB } from '../../helpers/bytes.js';
 import { isUint8Array } from '../../helpers/identity.js';
+import { checkAwaited } from '../../helpers/options.js';
 import { setImmediate } from '../../helpers/turns.js';
 import { ignore } from '../../helpers/waiting.js';
 import type { ChannelCall, ChannelState, HostCalls, HostLink, Pushed, WorkerCalls } from './calls.js';
@@ -31,6 +32,7 @@ const MAX_TRACE_BACKLOG = 64 * MIB;
  * new Worker('./worker.js', { workerData: port, transferList: [port] });
  */
 export function shareChannel(channel: Channel): MessagePort {
+  checkAwaited('shareChannel', channel);
   const { port1, port2 } = new MessageChannel();
   new Host(channel, port1);
   return port2;

@@ -3,6 +3,7 @@ import { type BlockList, isIPv6, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { type ConnectionOptions, connect, createServer, type TLSSocket, type TlsOptions } from 'node:tls';
 import { ChannelError, type Mode } from '../../channel/index.js';
+import { kindOf } from '../../helpers/bytes.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { OTHER_RUNTIME } from '../../platform/runtime.js';
 import { connectedHost } from '../../platform/tls-socket.js';
@@ -31,13 +32,31 @@ const OPTIONS_OF_SERVER = `${OPTIONS_OF_BOTH} requestCert SNICallback ALPNCallba
   sessionIdContext sessionTimeout ticketKeys handshakeTimeout pskIdentityHint blockList`;
 
 /** Node ignores options that it does not know, so a misspelt `requestCert` would let anybody in without a word. */
-export function warnOfUnknownTls(
-  owner: string,
-  options: { isServer?: boolean | undefined },
-  ...own: string[]
-): void {
+export function checkOptions(owner: string, options: ClientOptions | ServerOptions, ...own: string[]): void {
   const [side, names] = options?.isServer ? ['server', OPTIONS_OF_SERVER] : ['client', OPTIONS_OF_CLIENT];
   warnOfUnknown(`${owner} as a ${side}`, options, [...new Set([...names.split(/\s+/), ...own])]);
+  if (options?.keylog && typeof options.keylog !== 'function')
+    throw new TypeError(`keylog must be a function that takes each line, not ${kindOf(options.keylog)}`);
+  if (options?.isServer && options.blockList && typeof options.blockList.check !== 'function')
+    throw new TypeError(`blockList must be a net.BlockList, not ${kindOf(options.blockList)}`);
+  for (const name of ['ca', 'cert', 'key'] as const) {
+    const values = [options?.[name]].flat();
+    if (values.length > 0 && values.every(isPath) && dependsOn(name, options))
+      throw new TypeError(`${name} must be PEM text, not a path; read the file first`);
+  }
+}
+
+function isPath(value: unknown): boolean {
+  return typeof value === 'string' && /[./\\]/.test(value) && !value.includes('-----BEGIN');
+}
+
+/** Whether a handshake can succeed only if the option is right. Node passes over a `ca` that it cannot read. */
+function dependsOn(name: 'ca' | 'cert' | 'key', options: ClientOptions | ServerOptions): boolean {
+  if (!options.isServer && options.secureContext) return false;
+  if (name !== 'ca') return true;
+  if (options.rejectUnauthorized === false || options.pfx || options.pskCallback) return false;
+  if (options.isServer) return Boolean(options.requestCert) && !options.SNICallback;
+  return !options.session && process.env.NODE_TLS_REJECT_UNAUTHORIZED !== '0';
 }
 
 export function checkTwoWay({ readable, writable }: Mode): void {

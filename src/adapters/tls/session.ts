@@ -18,6 +18,10 @@ class RecordEnds {
   #headerSeen = 0;
   #bodyLeft = 0;
 
+  get isInRecord(): boolean {
+    return this.#headerSeen > 0;
+  }
+
   /** Takes the bytes of `data` from `start` up to the end of the current record, and tells where it stopped. */
   advance(data: Buffer, start: number): number {
     let at = start;
@@ -78,6 +82,11 @@ export class Session {
   /** Bytes that were written and are not yet ciphertext. */
   get pendingBytes(): number {
     return this.socket?.writableLength ?? 0;
+  }
+
+  /** Whether only part of the last record has been fed. */
+  get isInRecord(): boolean {
+    return this.#recordEnds.isInRecord;
   }
 
   /**

@@ -7,6 +7,8 @@ import {
   StreamDriver,
   type WaitOptions,
 } from '../../channel/index.js';
+import { isError } from '../../helpers/identity.js';
+import { checkAwaited } from '../../helpers/options.js';
 import { setImmediate } from '../../helpers/turns.js';
 import { abortable } from '../../helpers/waiting.js';
 import { OTHER_RUNTIME } from '../../platform/runtime.js';
@@ -14,12 +16,12 @@ import { ChannelDuplex } from '../streams/duplex.js';
 import { release } from '../streams/failure.js';
 import {
   type ClientOptions,
+  checkOptions,
   checkRuntime,
   checkTwoWay,
   closedEarly,
   runHandshake,
   type ServerOptions,
-  warnOfUnknownTls,
 } from './handshake.js';
 
 /** For `startTls`: the options of `tls.connect`, and a signal for the handshake. */
@@ -38,7 +40,8 @@ export async function startTls(
   channel: Channel,
   options: TlsClientOptions | TlsServerOptions = {},
 ): Promise<Channel<TLSSocket>> {
-  warnOfUnknownTls('startTls', options, 'signal');
+  checkAwaited('startTls', channel);
+  checkOptions('startTls', options, 'signal');
   checkRuntime();
   if (OTHER_RUNTIME === 'Deno') {
     throw new ChannelError('UNSUPPORTED', 'startTls can stall under Deno; push the tls layer instead');
@@ -56,6 +59,7 @@ export async function startTls(
     return channelOver(new TlsDriver(socket, transport, released), socket);
   } catch (error) {
     transport.destroy();
+    if (error !== signal?.reason && isError(error) && 'code' in error) Error.captureStackTrace(error);
     throw error;
   }
 }

@@ -4,7 +4,7 @@
 import { createHmac, randomBytes } from 'node:crypto';
 
 /** They have no say in who is let in by a handshake, and often differ from one connection to the next. */
-const IGNORED = ['keylog', 'blockList'];
+const IGNORED = ['keylog', 'blockList', 'ignoreUnexpectedEof'];
 const identities = new WeakMap<object, string>();
 let secret: Buffer | undefined;
 

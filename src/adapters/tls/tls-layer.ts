@@ -5,6 +5,7 @@ import {
   type FlushReason,
   type Layer,
   type Mode,
+  markAsNodeError,
   type Output,
   type Transform,
 } from '../../channel/index.js';
@@ -14,16 +15,19 @@ import { ignore } from '../../helpers/waiting.js';
 import { free } from '../../platform/free-buffer.js';
 import {
   type ClientOptions,
+  checkOptions,
   checkRuntime,
   checkTwoWay,
   closedEarly,
   type ServerOptions,
-  warnOfUnknownTls,
 } from './handshake.js';
 import { Session } from './session.js';
 
 /** The options of `tls.connect`, or `isServer: true` with those of `tls.createServer`. */
-export type TlsLayerOptions = ClientOptions | ServerOptions;
+export type TlsLayerOptions = (ClientOptions | ServerOptions) & {
+  /** Takes an end of input without close_notify for a clean one. Anybody in between can then cut the data short. */
+  ignoreUnexpectedEof?: boolean | undefined;
+};
 
 /** What `tls` makes, and its push resolves to. */
 export interface TlsLayer extends Transform {
@@ -90,8 +94,7 @@ class Tls implements TlsLayer {
 
   drain(reason: DrainReason, layer: Layer): Output {
     if (reason === 'close' || this.#session.state !== 'open') return null;
-    if (reason === 'end') throw cutShort();
-    return this.#shutDown(layer);
+    return reason === 'end' ? this.#checkUnexpectedEnd() : this.#shutDown(layer);
   }
 
   write(data: Buffer): Output {
@@ -132,6 +135,7 @@ class Tls implements TlsLayer {
         if (session.state === 'handshaking') throw closedEarly();
       }
     }
+    markAsNodeError(session.error);
     session.check();
   }
 
@@ -141,11 +145,17 @@ class Tls implements TlsLayer {
     await this.#endOutput();
     while (session.state === 'open') {
       const data = await layer.receive();
-      if (!data) throw cutShort();
+      if (!data) return this.#checkUnexpectedEnd();
       layer.unread(session.feed(data));
       yield* session.takeDecrypted();
     }
     if (session.state === 'failed') throw badData(session.error);
+  }
+
+  #checkUnexpectedEnd(): null {
+    if (this.#options.ignoreUnexpectedEof && !this.#session.isInRecord) return null;
+    const problem = "the input ends without the peer's close_notify, so it may be cut short";
+    throw new ChannelError('TRUNCATED', problem);
   }
 
   async *#writeInSlices(data: Buffer): AsyncGenerator<Buffer> {
@@ -165,13 +175,6 @@ class Tls implements TlsLayer {
     await session.encrypted();
     await session.sendCloseNotify();
   }
-}
-
-function cutShort(): ChannelError {
-  return new ChannelError(
-    'TRUNCATED',
-    "the input ends without the peer's close_notify, so it may be cut short",
-  );
 }
 
 /** OpenSSL's own message is a line of codes and source files. */
@@ -195,6 +198,6 @@ function* failAfter(good: readonly Buffer[], error: unknown): Generator<Buffer> 
  * await channel.push(tls({ servername: 'example.org' }));
  */
 export function tls(options: TlsLayerOptions = {}): TlsLayer {
-  warnOfUnknownTls('tls', options);
+  checkOptions('tls', options, 'ignoreUnexpectedEof');
   return new Tls(options);
 }

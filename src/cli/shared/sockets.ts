@@ -14,6 +14,7 @@ export interface TlsFlags {
   key?: string;
   ca?: string;
   insecure?: boolean;
+  ignoreUnexpectedEof?: boolean;
 }
 
 type Role = 'listen' | 'connect';
@@ -34,7 +35,8 @@ export function addTlsFlags(command: Command): Command {
     .option('--cert <file>', 'for tls: addresses, our certificate chain, in PEM')
     .option('--key <file>', 'its private key, if that is not in the same file')
     .option('--ca <file>', 'trust only these certificates; a listener then asks its clients for one')
-    .option('--insecure', "do not check a server's certificate");
+    .option('--insecure', "do not check a server's certificate")
+    .option('--ignore-unexpected-eof', 'accept TLS input that ends without close_notify');
 }
 
 /**
@@ -45,9 +47,11 @@ export function planSockets(flags: TlsFlags, sockets: readonly (readonly [Role, 
   const usesTls = (wanted: Role): boolean =>
     sockets.some(([role, text]) => role === wanted && TLS_SCHEME.test(text));
   const [listens, connects] = [usesTls('listen'), usesTls('connect')];
-  const { cert, key = cert, ca, insecure } = flags;
+  const { cert, key = cert, ca, insecure, ignoreUnexpectedEof } = flags;
   if (!listens && !connects && (key ?? ca) !== undefined)
     throw new Error('--cert, --key and --ca need a tls: address');
+  if (!listens && !connects && ignoreUnexpectedEof)
+    throw new Error('--ignore-unexpected-eof needs a tls: address');
   if (insecure && (!connects || ca))
     throw new Error('--insecure is for connecting to a tls: address, without --ca');
   if ((listens || key) && !cert)
@@ -58,7 +62,12 @@ export function planSockets(flags: TlsFlags, sockets: readonly (readonly [Role, 
     if (!TLS_SCHEME.test(text)) return { address, secure: async () => {}, format: formatSocket };
     const identity = role === 'listen' || !listens ? { cert, key } : {};
     const trust = role === 'connect' || !connects ? { ca } : {};
-    const secure = await makeHandshake(role, address, { ...identity, ...trust, insecure });
+    const secure = await makeHandshake(role, address, {
+      ...identity,
+      ...trust,
+      insecure,
+      ignoreUnexpectedEof,
+    });
     return { address, secure, format: (bound) => formatSocket(bound).replace('tcp', 'tls') };
   };
 }
@@ -91,6 +100,7 @@ async function makeHandshake(role: Role, address: Address, flags: TlsFlags): Pro
         };
   const expired = (): Error => new Error(`no TLS handshake within ${HANDSHAKE_TIMEOUT_MS / 1000} s`);
   return async (channel) => {
-    await withTimeout(HANDSHAKE_TIMEOUT_MS, expired, (signal) => channel.push(tls(options), { signal }));
+    const layer = tls({ ...options, ignoreUnexpectedEof: flags.ignoreUnexpectedEof });
+    await withTimeout(HANDSHAKE_TIMEOUT_MS, expired, (signal) => channel.push(layer, { signal }));
   };
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { type Address, type Channel, connect, type WaitOptions } from '../../channel/index.js';
-import { checkInteger, warnOfUnknown } from '../../helpers/options.js';
+import { checkAwaited, checkInteger, warnOfUnknown } from '../../helpers/options.js';
 import { ignore } from '../../helpers/waiting.js';
 import { leaseName } from './client-name.js';
 import { Connection } from './connection.js';
@@ -28,6 +28,7 @@ export async function connectComm(
   to: Address | Channel,
   options: ConnectCommOptions = {},
 ): Promise<CommPeer> {
+  checkAwaited('connectComm', to);
   warnOfUnknown('connectComm', options, [
     ...COMMON_OPTIONS,
     'handler',

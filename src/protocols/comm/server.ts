@@ -6,7 +6,7 @@ import {
   type ServerOptions,
   type WaitOptions,
 } from '../../channel/index.js';
-import { warnOfUnknown } from '../../helpers/options.js';
+import { checkAwaited, warnOfUnknown } from '../../helpers/options.js';
 import { ignore, withTimeout } from '../../helpers/waiting.js';
 import { Connection, isPeerLoss } from './connection.js';
 import { answerHello, setUp } from './handshake.js';
@@ -26,6 +26,7 @@ export async function serveComm(
   options: CommOptions & WaitOptions = {},
 ): Promise<CommPeer> {
   checkHandler(handler);
+  checkAwaited('serveComm', channel);
   warnOfUnknown('serveComm', options, [...COMMON_OPTIONS, 'signal'] satisfies (keyof typeof options)[]);
   return accept(channel, handler, options);
 }

@@ -7,7 +7,7 @@ import {
   type WaitOptions,
 } from '../../channel/index.js';
 import { hasCode } from '../../helpers/errors.js';
-import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
+import { checkAwaited, checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { abortable, hangUp } from '../../helpers/waiting.js';
 import { type AnswerOptions, SkillClient } from './client.js';
 import { type Link, linkByFrames, linkByLines } from './link/link.js';
@@ -50,6 +50,7 @@ const OPTIONS = [
  * console.log(await skill.eval('geGetEditCellView()->cellName'));
  */
 export async function connectSkill(to: SkillTarget, options: SkillClientOptions = {}): Promise<SkillClient> {
+  checkAwaited('connectSkill', to, (to as { direct?: unknown })?.direct);
   warnOfUnknown('connectSkill', options, OPTIONS);
   const { answers = 'python' } = options;
   if (answers !== 'python' && answers !== 'skill') {

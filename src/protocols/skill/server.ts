@@ -8,7 +8,7 @@ import {
   type ServerOptions,
 } from '../../channel/index.js';
 import { isPeerGone, messageOf } from '../../helpers/errors.js';
-import { checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
+import { checkAwaited, checkMaxSize, warnOfUnknown } from '../../helpers/options.js';
 import { nextTurn } from '../../helpers/turns.js';
 import { deferred, hangUp, ignore } from '../../helpers/waiting.js';
 import { isRefusal } from './errors.js';
@@ -60,6 +60,7 @@ export async function serveSkill(
   skill: Channel,
   options: SkillServerOptions = {},
 ): Promise<SkillServer> {
+  checkAwaited('serveSkill', skill);
   warnOfUnknown('serveSkill', options, OPTIONS);
   const { mode, onError = warn, prepare } = options;
   const maxSize = checkMaxSize(options.maxSize);

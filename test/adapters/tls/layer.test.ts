@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { createSecureContext, TLSSocket } from 'node:tls';
 import { base64, connect, counter, deflate, lines, listen, openMemory, openPair, rot, spy } from 'chanstack';
+import { startTls } from 'chanstack/streams';
 import { checkLayer, fault } from 'chanstack/testing';
 import { tls } from 'chanstack/tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -348,4 +349,51 @@ test("on a runtime that goes around a socket's push, reading is refused", async 
   await secure([near, far]);
   await far.write('hello');
   await expect(near.read()).rejects.toMatchObject({ code: 'UNSUPPORTED', layer: 'tls' });
+});
+
+test('ignoreUnexpectedEof accepts an end between records, but not within one', async () => {
+  async function endedAfter(lastBytes) {
+    const [near, wire] = openPair();
+    const [far, farWire] = openPair();
+    for (const [from, to] of [
+      [wire, farWire],
+      [farWire, wire],
+    ])
+      from.copyTo(to).catch(() => {});
+    await secure([near, far], { ignoreUnexpectedEof: true });
+    await far.write('all');
+    await near.peek(3);
+    await wire.write(lastBytes);
+    await wire.end();
+    return near;
+  }
+  const whole = await endedAfter('');
+  expect(await readText(whole)).toBe('all');
+  await whole.pop();
+  expect((await failure(readText(await endedAfter('\x17\x03')))).code).toBe('TRUNCATED');
+});
+
+test("the stack of a failed handshake or connection names the caller, and an abort's reason is untouched", async () => {
+  async function theCaller(call) {
+    const [near, far] = openPair();
+    far.push(tls(server)).catch(() => {});
+    await call(near);
+  }
+  const closed = await listen({ port: 0 }, () => {});
+  await closed.close();
+  for (const call of [(near) => near.push(tls()), startTls, () => connect(closed.address)])
+    expect((await failure(theCaller(call))).stack).toContain('theCaller');
+
+  for (const call of [
+    (near, options) => near.push(tls(), options),
+    startTls,
+    (_, options) => connect(closed.address, options),
+  ]) {
+    const reason = Object.assign(new Error('stop'), { code: 'ERR_STOP' });
+    const { stack } = reason;
+    const controller = new AbortController();
+    const failed = failure(call(openPair()[0], { signal: controller.signal }));
+    controller.abort(reason);
+    expect((await failed).stack).toBe(stack);
+  }
 });

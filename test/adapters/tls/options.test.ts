@@ -253,3 +253,24 @@ test.each([
   for (const name of names) tls({ isServer, [name]: true });
   expect(warn.mock.calls.map(([text]) => /no option (\w+)/.exec(text)[1])).toEqual(names);
 });
+
+test.each([
+  [{ keylog: 'keys.log' }, /keylog must be a function/],
+  [{ isServer: true, blockList: ['127.0.0.1'] }, /blockList must be a net.BlockList/],
+  [{ ca: 'ca.pem' }, /ca must be PEM text, not a path/],
+  [{ isServer: true, requestCert: true, ca: ['/etc/ca'] }, /ca must be PEM/],
+  [{ cert: './cert.pem' }, /cert must be PEM/],
+  [{ isServer: true, key: 'C:\\key' }, /key must be PEM/],
+])('%j is refused at once', (options, message) => {
+  expect(() => tls(options)).toThrow(message);
+});
+
+test('a path that the handshake does not depend on is passed over', async () => {
+  for (const [client, server] of [
+    [{ ca: ['ca.pem', identity.cert] }],
+    [{ ca: 'ca.pem', rejectUnauthorized: false }],
+    [{ ca: 'ca.pem', key: 'key.pem', secureContext: createSecureContext({ ca: identity.cert }) }],
+    [{}, { ca: 'ca.pem' }],
+  ])
+    expect(await meet(client, server)).toMatchObject(accepted);
+});

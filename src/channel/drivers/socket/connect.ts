@@ -48,7 +48,10 @@ export async function connect(address: Address, options: ConnectOptions = {}): P
     );
   } catch (error) {
     socket.destroy();
-    throw withMessage(error);
+    if (error === signal?.reason) throw error;
+    // Node's own stack has no frame of the caller.
+    Error.captureStackTrace(withMessage(error) as Error);
+    throw error;
   }
   // Node rounds down, and zero seconds would mean the system's two hours.
   if (keepAliveMs) socket.setKeepAlive(true, Math.ceil(keepAliveMs / 1000) * 1000);

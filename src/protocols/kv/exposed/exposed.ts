@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type Channel, checkPushable, type Transform } from '../../../channel/index.js';
+import { checkAwaited } from '../../../helpers/options.js';
 import type { TclArgument } from '../../tcl/format.js';
 import { TclValue } from '../../tcl/value.js';
 import { ChannelHandler } from './channel.js';
@@ -44,6 +45,7 @@ export class Exposed {
   }
 
   async addChannel(channel: Channel): Promise<string> {
+    checkAwaited('exposeChannel', channel);
     if (typeof channel?.copyTo !== 'function') throw new TypeError('exposeChannel needs a channel');
     const key = randomUUID();
     const mode = [...(channel.readable ? ['read'] : []), ...(channel.writable ? ['write'] : [])];

@@ -1,6 +1,6 @@
 import type { MaybePromise } from '../../../channel/index.js';
 import { messageOf } from '../../../helpers/errors.js';
-import { checkInteger } from '../../../helpers/options.js';
+import { checkAwaited, checkInteger } from '../../../helpers/options.js';
 import { withLocation } from '../../../platform/syntax-errors.js';
 import { readArguments } from '../arguments.js';
 import type { DescriptorChannel } from '../descriptor-channel.js';
@@ -100,5 +100,6 @@ export async function serveOn(master: Link, commands: Commands, extras: Extras =
  * This process's stdin, stdout and stderr are the client's from then on, so exit afterwards.
  */
 export async function serveCommand(channel: DescriptorChannel, commands: Commands): Promise<number> {
+  checkAwaited('serveCommand', channel);
   return serveOn(await Link.over(channel), commands);
 }
