@@ -1,6 +1,6 @@
 # The tool's side of a durable session. durable.sh describes the files in the folder.
 
-namespace eval ::chanstack::durable {variable clearing {}}
+namespace eval ::chanstack::durable {}
 
 # A record comes as one line, with commas for its line ends. One without its full stop was cut short, and must not run.
 proc ::chanstack::durable::receive {} {
@@ -11,6 +11,7 @@ proc ::chanstack::durable::receive {} {
 
 proc ::chanstack::durable::connect {} {
     variable status [open $::chanstack::folder/status {WRONLY CREAT BINARY}]
+    variable own_channels [chan names]
     interp alias {} ::chanstack::receive {} ::chanstack::durable::receive
     trace add execution ::puts {enter leave} ::chanstack::durable::label_stderr
 }
@@ -37,17 +38,25 @@ proc ::chanstack::durable::publish {script} {
     }
 }
 
-# Calls often come in quick succession, so the file is cleared only when none has followed for a moment.
 rename ::chanstack::attempt ::chanstack::attempt_unpublished
 proc ::chanstack::attempt {script} {
     variable depth
-    variable durable::clearing
-    if {$depth > 0} {return [attempt_unpublished $script]}
-    after cancel $clearing
-    durable::publish $script
-    set outcome [attempt_unpublished $script]
-    set clearing [after 5 {::chanstack::durable::publish {}}]
-    return $outcome
+    if {$depth == 0} {durable::publish $script}
+    attempt_unpublished $script
+}
+
+# What a script can have set up that needs the event loop: timers, channels, windows and threads.
+proc ::chanstack::durable::event_sources {} {
+    set threads [expr {[info commands ::thread::names] eq {} ? 0 : [llength [::thread::names]]}]
+    list [after info] [chan names] [package provide Tk] [expr {$threads > 2}]
+}
+
+# The event loop costs each call a wake-up through Tcl's notifier thread, so it runs only when it has work.
+rename ::chanstack::wait_for_input ::chanstack::wait_with_events
+proc ::chanstack::wait_for_input {} {
+    variable durable::own_channels
+    durable::publish {}
+    if {[durable::event_sources] ne [list {} $own_channels {} 0]} wait_with_events
 }
 
 proc ::chanstack::durable::with_file {name mode variable body} {

@@ -137,6 +137,10 @@ testOverSsh('tcl-thread')('calls work as over plain ssh, and clients take turns'
   await tool.expose('twice', (text) => text.text.repeat(2));
   expect(await textOf(tool.eval('puts stderr a; twice $env(ODD)'))).toBe('a "$ba "$b');
   expect((await textOf(tool.call('set', 'x', 'é'.repeat(50_000)))).length).toBe(50_000);
+  await tool.eval('after 1 {puts timer}');
+  await printed('timer');
+  await tool.eval('set p [open |echo]; chan event $p readable {close $p; puts event}');
+  await printed('event');
   const runaway = failureOf(tool.eval('puts begun; while 1 {}'));
   await printed('begun');
   await tool.interrupt();
