@@ -36,24 +36,24 @@ export const FRAMINGS: Record<string, FramingRecipe> = {
   contentLength: framingRecipe({ maxSize }, chanstack.contentLength),
 };
 
-/** One JSON value without white space, and otherwise as it was spelt. JavaScript would change numbers and keys. */
+/** Only a number with many digits, an exponent or a negative zero can change on its way through a double. */
+const MAY_CHANGE = /[\d.]{16}|\d[eE]|-0\b/;
+const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d][-+.\deE]*|\s+/g;
+
+/** One JSON value without white space. Its numbers keep their values, where JavaScript would round a 64-bit id. */
 export class CompactJson {
-  text = '';
+  readonly text: string;
 
   constructor(line: string) {
-    JSON.parse(line);
-    let start = 0;
-    let inString = false;
-    for (let at = 0; at < line.length; at++) {
-      if (line[at] === '\\') at++;
-      else if (line[at] === '"') inString = !inString;
-      else if (!inString && line.charCodeAt(at) <= 0x20) {
-        this.text += line.slice(start, at);
-        start = at + 1;
-      }
-    }
-    this.text += line.slice(start);
+    const rewritten = JSON.stringify(JSON.parse(line));
+    const tokens = rewritten !== line && MAY_CHANGE.test(line) ? line.match(TOKEN) : null;
+    const changes = tokens?.some(wouldChange);
+    this.text = changes ? line.replace(TOKEN, (token) => token.trim()) : rewritten;
   }
+}
+
+function wouldChange(token: string): boolean {
+  return /^[-\d]/.test(token) && MAY_CHANGE.test(token) && String(Number(token)) !== token;
 }
 
 /** Refuses the indented lines after a lone bracket. One of them, such as an array's last, may be JSON by itself. */
