@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
@@ -151,7 +151,7 @@ testWith('tcl-thread')(
   'in a session: a job, a timeout that keeps the tool, and a --tool that does not fit',
   () => {
     const script = `tcl() { chanstack tcl --session "$SESSION" "$@" 2>&1; }
-    id=$(tcl --submit 'puts printed; set a 1'); tcl --result $id
+    id=$(tcl --tool tclsh --submit 'puts printed; set a 1'); tcl --result $id
     tcl --timeout 0.5 'while 1 {}'; tcl --tool opensta 'incr a'`;
     const SESSION = sessionPath();
     expect(shell(script, { env: { SESSION } }).stdout.split('\n')).toEqual([
@@ -161,8 +161,15 @@ testWith('tcl-thread')(
   },
 );
 
-test('a session that had ended is not replaced in silence', () => {
+test('a session that had ended is not replaced in silence, nor started for a job', () => {
   const SESSION = sessionPath();
+  const expectJobsRefused = (problem) => {
+    for (const flags of ['--submit list', '--result 1']) {
+      const outcome = shell(`chanstack tcl --session "$SESSION" ${flags}`, { env: { SESSION } });
+      expect(outcome).toEqual({ status: 1, stdout: '', stderr: expect.stringContaining(problem) });
+    }
+  };
+  expectJobsRefused(`there is no session ${SESSION}.`);
   const stale = {
     format: 'chanstack-session',
     version: 1,
@@ -171,9 +178,26 @@ test('a session that had ended is not replaced in silence', () => {
     secret: 'x',
   };
   writeFileSync(SESSION, JSON.stringify(stale));
+  expectJobsRefused(`the session ${SESSION} is stale`);
   expect(shell('chanstack tcl --session "$SESSION" exit', { env: { SESSION } }).stderr).toBe(
     `chanstack: the session ${SESSION} had ended; started a new tclsh in it\n`,
   );
+});
+
+test('pruning a session removes the socket of a client that was killed', () => {
+  const [cwd, folder] = [scratchFolder(), scratchFolder()];
+  const socket = join(folder, 'socket');
+  spawnSync(process.execPath, [
+    '-e',
+    'net.createServer().listen(process.argv[1], () => process.kill(process.pid, 9))',
+    socket,
+  ]);
+  expect(existsSync(socket)).toBe(true);
+  const file = { format: 'chanstack-session', version: 1, host: hostname(), socket, secret: 'x' };
+  writeFileSync(join(cwd, 's'), JSON.stringify(file));
+  writeFileSync(join(cwd, 's.lock'), JSON.stringify({ ...file, isLock: true }));
+  shell('chanstack sessions --prune', { cwd });
+  expect(existsSync(folder)).toBe(false);
 });
 
 test('flags that do not go together are refused', () => {

@@ -2,14 +2,14 @@ import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { createChannel, openStdio } from '../../channel/index.js';
 import { abortable, ignore, within } from '../../helpers/waiting.js';
-import { attachTool, type TclTool, ToolExitError } from '../../protocols/kv/index.js';
+import { type TclTool, ToolExitError, type ToolOptions } from '../../protocols/kv/index.js';
 import { TclError } from '../../protocols/tcl/index.js';
 import { printResult } from '../shared/display.js';
 import { millisecondsOf, withTimeout } from '../shared/flags.js';
 import { log, withExamples } from '../shared/program.js';
 import { dieOf } from '../shared/signals.js';
 import { introduceFile, readScript, sourceCommand, traceOf, withOurStdin } from './file.js';
-import { openTool } from './open.js';
+import { findTool, openTool } from './open.js';
 import { type Evaluator, prompt, runLines } from './prompt.js';
 import { linesOfScript } from './script.js';
 
@@ -99,8 +99,7 @@ function checkFlags(words: string[], { file, session, ssh, durable, submit, resu
 }
 
 async function printJob(id: string, flags: Flags, signal: AbortSignal | undefined): Promise<void> {
-  // Never a new tool: it would not have the job.
-  await using tool = await attachTool(flags.session as string, { signal, logFile: flags.log });
+  await using tool = await findTool(flags.session as string, { signal, logFile: flags.log });
   const { value, output } = await tool.result(id, { signal, strict: flags.strict }).catch((error) => {
     process.stdout.write(error.output ?? '');
     throw error;
@@ -113,7 +112,7 @@ async function runInTool(words: string[], flags: Flags, signal: AbortSignal | un
   const { file, session, ssh, durable } = flags;
   const script = file === undefined ? words[0] : await readScript(file, flags.encoding);
   const inheritsStdin = script !== undefined && session === undefined && ssh === undefined;
-  await using tool = await openTool(flags.tool, {
+  const options: ToolOptions = {
     ssh,
     session,
     durable,
@@ -123,7 +122,9 @@ async function runInTool(words: string[], flags: Flags, signal: AbortSignal | un
     output: flags.submit ? 'ignore' : 'inherit',
     stdin: inheritsStdin && file !== undefined ? 'inherit' : undefined,
     timeoutMs: (session === undefined && millisecondsOf(flags.timeout)) || undefined,
-  });
+  };
+  const mayStart = !flags.submit || flags.tool !== undefined;
+  await using tool = await (mayStart ? openTool(flags.tool, options) : findTool(session as string, options));
   const prompts = script === undefined && process.stdin.isTTY;
   // The script would run on in the session, and keep every later client waiting.
   let stopsScript = false;

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { hasCode } from '../../helpers/errors.js';
 import {
@@ -39,6 +40,16 @@ export async function openTool(preset: string | undefined, options: ToolOptions)
     }
     await setTimeout(RETRY_MS);
   }
+}
+
+/** For jobs. A new tclsh would not have the job, nor the design that the job is meant for. */
+export function findTool(session: string, options: ToolOptions): Promise<TclTool> {
+  return attachTool(session, options).catch((error: unknown) => {
+    const isMissing = hasCode(error, 'ENOENT') && !existsSync(session);
+    throw isMissing
+      ? new Error(`there is no session ${session}. To start one, give --tool and a script`)
+      : error;
+  });
 }
 
 async function attach(session: string, preset: string | undefined, options: ToolOptions): Promise<TclTool> {

@@ -224,7 +224,7 @@ testOverSsh('tcl-thread')('the command line submits, interrupts, and fetches a j
   const { host, session, folders } = farm();
   const env = { SSH: host().join(' ') };
   const tcl = 'chanstack tcl --session session';
-  const script = `id=$(${tcl} --ssh "$SSH" --durable --submit 'puts begun; while 1 {}' 2> /dev/null)
+  const script = `id=$(${tcl} --ssh "$SSH" --tool tclsh --durable --submit 'puts begun; while 1 {}' 2> /dev/null)
     chanstack sessions --interrupt session; ${tcl} --result $id 2>&1; echo $?
     ${tcl} 'after 0 exit; list' > /dev/null 2>&1`;
   expect(commandLine(script, { cwd: dirname(session), env }).stdout).toBe(

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { link, lstat, rename, rm, writeFile } from 'node:fs/promises';
+import { link, lstat, rename, rm, rmdir, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { hasCode } from '../../../helpers/errors.js';
-import { hangUp } from '../../../helpers/waiting.js';
+import { hangUp, ignore } from '../../../helpers/waiting.js';
 import { askHost } from './far-shell.js';
 import { connectTo, FORMAT, readSessionFile, type SessionFile } from './file.js';
 
@@ -56,7 +57,13 @@ export async function secretIfStale(path: string): Promise<string> {
   try {
     const session = await readSessionFile(path);
     if (!session) return '';
-    return (await isAlive(path, session)) ? 'alive' : session.secret;
+    if (await isAlive(path, session)) return 'alive';
+    // A client that was killed along with its watchdog has left its socket, and only this file names that.
+    if (session.version === 1 && session.isLock)
+      await rm(session.socket)
+        .then(() => rmdir(dirname(session.socket)))
+        .catch(ignore);
+    return session.secret;
   } catch (error) {
     // A link that leads nowhere never goes away by itself.
     if (hasCode(error, 'ENOENT') && !(await lstat(path).catch(() => undefined))?.isSymbolicLink())
