@@ -133,16 +133,15 @@ export class RemoteObject extends Remote {
   async pick<Name extends string>(...attributes: Name[]): Promise<Record<Name, SkillValue>> {
     const names = [...new Set(attributes)];
     const pairs = names.map((name) => `'${spellName(name)} ${this.lazy.attribute(name).text}`);
-    const found = await this.evaluate<Record<string, SkillValue> | SkillValue[]>(
-      `list(nil ${pairs.join(' ')})`,
-    );
-    // A property list whose first name is `t` comes as a plain list.
-    const valueAt = (name: string, index: number) =>
-      Array.isArray(found) ? found[2 * index + 2] : found[nameOf(name)];
-    return Object.fromEntries(names.map((name, index) => [name, valueAt(name, index) ?? null])) as Record<
-      Name,
-      SkillValue
-    >;
+    const found = await this.evaluate<SkillValue>(`list(nil ${pairs.join(' ')})`);
+    const entries = names.map((name, index) => {
+      // A property list whose first name is `t` comes as a plain list.
+      const value =
+        Array.isArray(found) && found[0] === null ? found[2 * index + 2] : Object(found)[nameOf(name)];
+      if (value !== undefined) return [name, value];
+      throw new ChannelError('BAD_DATA', `the answer to pick is not a property list that has ${name}`);
+    });
+    return Object.fromEntries(entries);
   }
 
   /** Assigns to `object->attribute`. */

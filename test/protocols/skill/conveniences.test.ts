@@ -24,6 +24,15 @@ test.each([
   await expect(cell.pick('a) exit(')).rejects.toMatchObject({ code: 'BAD_DATA' });
 });
 
+test.each(['["std","layout"]', `{'libName':"std"}`, 'None', '"std"'])(
+  'pick refuses the answer %s',
+  async (answer) => {
+    const { cell } = await cellOf(answer);
+    await expect(cell.pick('libName', 'viewName')).rejects.toThrow(/not a property list that has \w+Name/);
+    await expect(cell.pick(['libName'])).rejects.toThrow('a SKILL name must be a string, not an array');
+  },
+);
+
 test('an assignment to a remote object warns once, and never changes which object it is', async () => {
   const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
   onTestFinished(() => warn.mockRestore());

@@ -14,9 +14,13 @@ export function isPlainName(name: string): boolean {
 
 /** `name` as code. Each special character gets a backslash, so that SKILL reads one name and nothing else. */
 export function spellName(name: string): string {
-  if (typeof name === 'string' && isPlainName(name)) return name;
-  if (typeof name !== 'string' || name === '' || LIKE_CODE.test(name.replace(ESCAPE, '_'))) {
-    throw new ChannelError('BAD_DATA', `${excerpt(String(name))} is not a valid SKILL name`);
+  if (typeof name !== 'string') {
+    const kind = Array.isArray(name) ? 'an array' : typeof name;
+    throw new ChannelError('BAD_DATA', `a SKILL name must be a string, not ${kind}`);
+  }
+  if (isPlainName(name)) return name;
+  if (name === '' || LIKE_CODE.test(name.replace(ESCAPE, '_'))) {
+    throw new ChannelError('BAD_DATA', `${excerpt(name)} is not a valid SKILL name`);
   }
   const namespace = NAMESPACE.exec(name)?.[0] ?? '';
   return namespace + nameOf(name.slice(namespace.length)).replace(/^\d|[^\w?]/g, '\\$&');
