@@ -3,7 +3,7 @@ import { type Channel, ChannelError, type Transform, type WaitOptions } from '..
 import { signalOf } from '../../helpers/call-options.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { ignore, within } from '../../helpers/waiting.js';
-import { formatWord, type TclArgument } from '../tcl/format.js';
+import { formatWord, type TclArgument, TclCode } from '../tcl/format.js';
 import { withCaller } from '../tcl/outcome.js';
 import type { TclValue } from '../tcl/value.js';
 import type { CallOptions } from './call.js';
@@ -96,23 +96,23 @@ export class RunningTool implements TclTool {
     return this.#calls.isEmpty;
   }
 
-  eval(script: string, options?: WaitOptions): Promise<TclResult> {
-    return this.#eval(script, { signal: signalOf('eval', options) });
+  eval(script: string | TclCode, options?: WaitOptions): Promise<TclResult> {
+    return this.#eval(scriptOf(script), { signal: signalOf('eval', options) });
   }
 
   call(command: string, ...args: TclArgument[]): Promise<TclResult> {
     return this.#call([command, ...args]);
   }
 
-  run(script: string, options?: RunOptions): Promise<Run> {
+  run(script: string | TclCode, options?: RunOptions): Promise<Run> {
     warnOfUnknown('run', options, RUN_OPTIONS);
-    return this.#checked(this.#run(script, options?.signal), options);
+    return this.#checked(this.#run(scriptOf(script), options?.signal), options);
   }
 
-  async submit(script: string): Promise<string> {
+  async submit(script: string | TclCode): Promise<string> {
     if (this.#calls.isNested)
       throw new ChannelError('UNSUPPORTED', 'an exposed function cannot submit a job');
-    return this.#jobs().submit(script);
+    return this.#jobs().submit(scriptOf(script));
   }
 
   async result(id: string, options?: RunOptions): Promise<{ value: TclValue; output: string }> {
@@ -120,8 +120,8 @@ export class RunningTool implements TclTool {
     return this.#checked(this.#jobs().result(id, options?.signal), options);
   }
 
-  capture(script: string, options?: WaitOptions): Promise<string> {
-    return withCaller(this.#capture(script, signalOf('capture', options)));
+  capture(script: string | TclCode, options?: WaitOptions): Promise<string> {
+    return withCaller(this.#capture(scriptOf(script), signalOf('capture', options)));
   }
 
   methods<Name extends string = string>(): Methods<Name> {
@@ -349,6 +349,10 @@ export class RunningTool implements TclTool {
 function textOf(result: TclResult): string {
   result[Symbol.dispose]();
   return result.text;
+}
+
+function scriptOf(script: string | TclCode): string {
+  return script instanceof TclCode ? script.text : script;
 }
 
 function notAScript(script: unknown): TypeError {

@@ -1,5 +1,5 @@
 import type { Channel, Transform, WaitOptions } from '../../channel/index.js';
-import type { TclArgument } from '../tcl/format.js';
+import type { TclArgument, TclCode } from '../tcl/format.js';
 import type { Interpreter } from '../tcl/interpreter.js';
 import type { TclValue } from '../tcl/value.js';
 import type { Hello } from './messages.js';
@@ -20,7 +20,7 @@ export interface TclTool extends Interpreter {
   /** What the tool said of itself when it started, or when this client attached. */
   readonly hello: Hello;
   /** Resolves to the script's result, or rejects with a `TclError`. After an abort the script runs on. */
-  eval(script: string, options?: WaitOptions): Promise<TclResult>;
+  eval(script: string | TclCode, options?: WaitOptions): Promise<TclResult>;
   /** Each argument arrives as exactly one word. A result of this tool's arrives as the very same value. */
   call(command: string, ...args: TclArgument[]): Promise<TclResult>;
   /**
@@ -31,9 +31,9 @@ export interface TclTool extends Interpreter {
    * const { value, output } = await tool.run('read_sdc constraints.sdc', { strict: true });
    * ```
    */
-  run(script: string, options?: RunOptions): Promise<{ value: TclResult; output: string }>;
+  run(script: string | TclCode, options?: RunOptions): Promise<{ value: TclResult; output: string }>;
   /** Runs a script and resolves to what it printed to stdout, which is kept from `output`. */
-  capture(script: string, options?: WaitOptions): Promise<string>;
+  capture(script: string | TclCode, options?: WaitOptions): Promise<string>;
   /**
    * Starts a job in a session, and resolves to its id once it runs. It goes on when this client leaves.
    *
@@ -46,7 +46,7 @@ export interface TclTool extends Interpreter {
    * const { value, output } = await later.result(id);
    * ```
    */
-  submit(script: string): Promise<string>;
+  submit(script: string | TclCode): Promise<string>;
   /** Waits for a job, and gives what `run` would have given. The session then forgets the job. */
   result(id: string, options?: RunOptions): Promise<{ value: TclValue; output: string }>;
   /** The tool's commands as methods. */

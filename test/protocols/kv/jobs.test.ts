@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { listSessions } from 'chanstack/kv';
+import { code } from 'chanstack/tcl';
 import { expect } from 'vitest';
 import { shell as commandLine } from '../../cli/support.js';
 import { scratchFolder } from '../../support/files.js';
@@ -118,6 +119,15 @@ test('listSessions tells the states apart, and passes over other files', async (
   );
   expect(await running).toMatchObject({ reason: 'killed' });
   expect(readdirSync(folder)).toEqual(['attached', 'design.v', 'idle', 'reports', 'unreachable']);
+});
+
+test('every call that takes a script takes code too', async () => {
+  const tool = await start('tclsh', { session: sessionPath(), output: 'ignore' });
+  const script = code('puts a; list 1');
+  expect((await tool.eval(script)).text).toBe('1');
+  expect((await tool.run(script)).output).toBe('a\n');
+  expect(await tool.capture(script)).toBe('a\n');
+  expect((await tool.result(await tool.submit(script))).output).toBe('a\n');
 });
 
 test('a session ends at its deadline with no client there', async () => {
