@@ -13,12 +13,8 @@ import type { Layer, SendOptions } from './types.js';
 
 type RareCalls = Pick<Layer, 'send' | 'receive' | 'deliver' | 'interrupt'>;
 
-export function handleFor(stage: LayerStage): Layer {
-  return new Handle(stage);
-}
-
 /** Its functions can be passed around without it. */
-class Handle implements Layer {
+export class Handle implements Layer {
   readonly name: string;
   readonly base: unknown;
   readonly #stage: LayerStage;

@@ -4,7 +4,7 @@
 // streaming  Part of an iterable's output has gone down. A send would tear it, so sends are held until it is done.
 // stepping   That iterable's own code is running, and may send. It is 'awaiting' while such a step is awaited.
 import { Buffer } from 'node:buffer';
-import { isBytes, toBuffer } from '../helpers/bytes.js';
+import { EMPTY, isBytes, toBuffer } from '../helpers/bytes.js';
 import { FifoList } from '../helpers/fifo-list.js';
 import { DONE, isPromise } from '../helpers/waiting.js';
 import { Barrier, END, PASSED, type Plan, ROOM } from './barrier.js';
@@ -33,22 +33,49 @@ export function pass(entry: ByteStage, item: Item): void {
  * It never throws: a failure stays in its stage, for the barrier behind the data to find.
  */
 export function passData(entry: ByteStage, data: Buffer): void {
-  const { stack } = entry;
+  const { scheduler, tracer } = entry.stack;
   let stage = entry;
-  let chunk: Buffer | undefined = data;
-  stack.scheduler.depth++;
-  while (chunk !== undefined) {
-    const length: number = chunk.length;
-    stage.bytesWritten += length;
-    if (stack.tracer !== undefined && length > 0) stack.tracer.emit('write', stage, { data: chunk });
-    if (stage.below === undefined || stage.output !== 'idle') break;
-    chunk = length > 0 ? writeAtOnce(stage, chunk) : noteEmptyWrite(stage, chunk);
-    stage = stage.below;
+  let chunk = data;
+  let size = data.length;
+  let result: unknown = NOT_CALLED;
+  scheduler.depth++;
+  try {
+    for (
+      ;
+      stage.below !== undefined && stage.output === 'idle' && stage.writeFailure === undefined && size > 0;
+      stage = stage.below
+    ) {
+      stage.bytesWritten += size;
+      tracer?.emit('write', stage, { data: chunk });
+      stage.output = 'busy';
+      const output = callWrite(stage, chunk);
+      if (stage.writes !== undefined || (output !== chunk && !isPlain(stage, output, size))) {
+        result = output;
+        break;
+      }
+      stage.output = 'idle';
+      if (output === chunk) continue;
+      chunk = (output ?? EMPTY) as Buffer;
+      size = chunk.length;
+      if (size === 0) return void scheduler.depth--;
+    }
+  } catch (error) {
+    (stage as TransformStage).failWrite(error, 'write');
+    result = null;
   }
-  stack.scheduler.depth--;
-  if (chunk === undefined) return;
+  scheduler.depth--;
+  if (result === NOT_CALLED) give(stage, chunk);
+  else void work(stage as TransformStage, chunk, result);
+}
+
+/** Gives `chunk` to the base, or to a stage that cannot take it in the plain loop. */
+function give(stage: ByteStage, chunk: Buffer): void {
+  const { stack } = stage;
+  stage.bytesWritten += chunk.length;
+  if (chunk.length > 0) stack.tracer?.emit('write', stage, { data: chunk });
   if (stage.output !== 'idle') enqueue(stage, chunk);
-  else if (mustSyncPosition(stack)) void workAtBase(stack.base, chunk);
+  else if (stage.below) void work(stage, chunk);
+  else if (mustSyncPosition(stack)) void workAtBase(stage, chunk);
   else toDriver(stack, chunk);
 }
 
@@ -118,15 +145,10 @@ function passBarrier(entry: ByteStage, barrier: Barrier): void {
   enqueue(stage, barrier);
 }
 
-/** Calls an idle stage's `write`, and returns what goes on down in the same loop. */
-function writeAtOnce(stage: TransformStage, chunk: Buffer): Buffer | undefined {
-  stage.output = 'busy';
-  const result = callWrite(stage, chunk);
-  const isPlain =
-    result === chunk || (result instanceof Buffer && (!stage.oneToOne || result.length === chunk.length));
-  if (!isPlain || stage.writes?.first !== undefined) return void work(stage, chunk, result);
-  stage.output = 'idle';
-  return result === chunk || (result as Buffer).length > 0 ? (result as Buffer) : undefined;
+/** Whether what `write` has made of `size` bytes can go on down as it is. */
+function isPlain(stage: TransformStage, result: unknown, size: number): boolean {
+  if (result instanceof Buffer) return !stage.oneToOne || result.length === size;
+  return result === null && !stage.oneToOne;
 }
 
 /** An empty write reaches no method, but counts as a write. */
@@ -137,15 +159,13 @@ function noteEmptyWrite(stage: TransformStage, empty: Buffer): Buffer {
 
 /** The caller raises the scheduler's depth. Going through `stage.call` would cost more than a small write. */
 function callWrite(stage: TransformStage, chunk: Buffer): unknown {
-  if (stage.writeFailure !== undefined) return null;
   stage.written = 'unflushed';
-  try {
-    stage.checkAlive();
-    return (stage.layer as Required<Transform>).write(chunk, stage.handle);
-  } catch (error) {
-    stage.failWrite(error, 'write');
-    return null;
-  }
+  stage.checkAlive();
+  return (stage.layer as Required<Transform>).write(chunk, stage.handle);
+}
+
+function writeQueued(stage: TransformStage, chunk: Buffer): unknown {
+  return stage.writeFailure ? null : stage.run(() => callWrite(stage, chunk));
 }
 
 /** Works off `first`, for which the layer may have been called already, and then the queue. It awaits only what it must. */
@@ -167,8 +187,7 @@ async function work(
     stage.queuedBytes += size ?? 0;
     try {
       if (result === NOT_CALLED)
-        result =
-          item instanceof Barrier ? enter(stage, item) : stage.run(() => callWrite(stage, item as Buffer));
+        result = item instanceof Barrier ? enter(stage, item) : writeQueued(stage, item);
       if (isPromise(result)) result = await result;
       const expected = stage.oneToOne && !stage.writeFailure ? size : undefined;
       const iterator = isBytes(result) ? undefined : iteratorOf(result, method);
@@ -240,6 +259,7 @@ function enqueue(stage: ByteStage, item: Item): void {
 
 function dequeue(stage: ByteStage): Item | undefined {
   const item = stage.writes?.shift();
+  if (!item) stage.writes = undefined;
   if (item instanceof Buffer) stage.queuedBytes -= item.length;
   return item;
 }

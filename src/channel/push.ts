@@ -5,7 +5,7 @@ import { MessageStream } from './codec/messages.js';
 import { type AnyLayer, partsOf } from './compose.js';
 import { checkPushable, nameOf } from './contract.js';
 import { ChannelError } from './errors.js';
-import { handleFor } from './handle.js';
+import { Handle } from './handle.js';
 import { Handshake } from './handshake.js';
 import { finalize, undoPush } from './pop.js';
 import type { Control } from './scheduler.js';
@@ -104,9 +104,11 @@ export class Push implements Control {
         `a channel can have at most ${MAX_LAYERS} transforms; is a pop missing?`,
       );
     const { top } = stack;
-    return layer.kind === 'framing'
-      ? new FramingStage(layer, top, handleFor)
-      : new TransformStage(layer, top, handleFor);
+    const stage = layer.kind === 'framing' ? new FramingStage(layer, top) : new TransformStage(layer, top);
+    // Most framings have no method that takes a handle, and an idle connection should be small.
+    if (layer.kind !== 'framing' || layer.initialize || layer.clear || layer.finalize)
+      stage.handle = new Handle(stage);
+    return stage;
   }
 }
 

@@ -14,8 +14,6 @@ import type { Layer, LifeCycle, Mode, Transform } from './types.js';
 /** A stage that hands up bytes: any but a framing's. */
 export type ByteStage = BaseStage | TransformStage;
 
-export type HandleMaker = (stage: LayerStage) => Layer;
-
 /** Before any offset. Unlike -Infinity, it takes no memory of its own. */
 const ALWAYS = -(2 ** 31);
 
@@ -96,6 +94,8 @@ export abstract class LayerStage extends Stage {
   readonly layer: Transform;
   readonly below: ByteStage;
 
+  /** Set by the push, before any method is called that takes it. */
+  handle!: Layer;
   /** Shared by the parts of one composed layer. */
   group: { readonly name: string } | undefined;
   /** Whether another part of that layer goes on top of this one. */
@@ -114,21 +114,13 @@ export abstract class LayerStage extends Stage {
   heldSends: (Buffer | Barrier)[] | undefined;
   /** One bit for each of `METHODS` that it has. */
   #methods = 0;
-  #handle: Layer | undefined;
-  readonly #makeHandle: HandleMaker;
 
-  constructor(layer: LifeCycle, below: ByteStage, makeHandle: HandleMaker, buffer?: ByteQueue) {
+  constructor(layer: LifeCycle, below: ByteStage, buffer?: ByteQueue) {
     super(below.stack, nameOf(layer), buffer);
-    this.#makeHandle = makeHandle;
+
     this.layer = layer;
     this.below = below;
     this.written = below.stack.writable ? 'fresh' : 'ended';
-  }
-
-  /** Most framings never see theirs, so it is made when it is needed. */
-  get handle(): Layer {
-    this.#handle ??= this.#makeHandle(this);
-    return this.#handle;
   }
 
   get dead(): boolean {

@@ -21,7 +21,7 @@ import { ChannelError } from './errors.js';
 import { InputHistory, MAX_CHUNK } from './input-history.js';
 import { trimHistory, usedOutput } from './read-ahead.js';
 import type { End, FillResult } from './reader.js';
-import { type ByteStage, type HandleMaker, LayerStage } from './stage.js';
+import { type ByteStage, LayerStage } from './stage.js';
 import { nextTurn, spend, UNITS_PER_LOOK } from './time-budget.js';
 import type { DrainReason, Transform } from './types.js';
 
@@ -55,8 +55,8 @@ export class TransformStage extends LayerStage {
   /** What it has delivered since it last took input or was asked for output. */
   #delivered = 0;
 
-  constructor(layer: Transform, below: ByteStage, makeHandle: HandleMaker) {
-    super(layer, below, makeHandle);
+  constructor(layer: Transform, below: ByteStage) {
+    super(layer, below);
     this.depth = below.depth + 1;
     this.oneToOne = this.rewindable = layer.oneToOne === true;
     this.history = new InputHistory(this.oneToOne);

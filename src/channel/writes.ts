@@ -86,7 +86,7 @@ function encode<Out>(stack: Stack, framing: Encoder<Out>, data: Out): Bytes {
   stack.checkWritable();
   if (framing) return framing.encode(data);
   stack.checkUnframed();
-  return typeof data === 'string' ? data : toBuffer(data as Bytes);
+  return data as Bytes;
 }
 
 function startWrite(stack: Stack, framing: Encoder<never>, bytes: Bytes): Promise<void> {
@@ -145,7 +145,7 @@ function queue<T>(stack: Stack, { name, signal, data, prepare, start }: OutputCa
   async function beginWhenFree(): Promise<void> {
     while (stack.writeSection?.closing || (seekable && !stack.outputSettled)) await scheduler.progress.wait();
     const bytes = prepare();
-    if (bytes !== undefined && mustSyncPosition(stack)) await syncPosition(stack);
+    if (isBytes(bytes) && mustSyncPosition(stack)) await syncPosition(stack);
     begin(bytes);
   }
   return scheduler

@@ -3,7 +3,7 @@ import { ignore } from '../../helpers/waiting.js';
 import type { ByteQueue } from '../buffer/byte-queue.js';
 import { broken } from '../contract.js';
 import { ChannelError, locate } from '../errors.js';
-import { type ByteStage, type HandleMaker, LayerStage } from '../stage.js';
+import { type ByteStage, LayerStage } from '../stage.js';
 import type { Bytes, Framing } from '../types.js';
 import { cutShort, FrameDecoder } from './frame-decoder.js';
 import type { Skip } from './skip.js';
@@ -17,8 +17,8 @@ export class FramingStage<In extends {}, Out> extends LayerStage {
   /** A skip that is under way, or was given up. */
   #skip: Skip | undefined;
 
-  constructor(framing: Framing<In, Out>, below: ByteStage, makeHandle: HandleMaker) {
-    super(framing, below, makeHandle, below.buffer);
+  constructor(framing: Framing<In, Out>, below: ByteStage) {
+    super(framing, below, below.buffer);
     this.endsRecord = framing.endsRecord === true;
     this.#framing = framing;
     this.#decoder = new FrameDecoder(framing, below.stack.reader.cursor);
