@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import { isBytes, kindOf, toBuffer } from '../helpers/bytes.js';
 import { broken } from './contract.js';
 import type { FillResult } from './reader.js';
@@ -37,7 +38,9 @@ export class BaseStage extends Stage {
     }
     this.touched = true;
     try {
-      this.whenSettled(stack.driver.read?.(), this.#accept);
+      const chunk = stack.driver.read?.();
+      if (chunk instanceof Buffer) this.#add(chunk);
+      else this.whenSettled(chunk, this.#accept);
     } catch (error) {
       this.failRead(error);
     }
@@ -56,16 +59,18 @@ export class BaseStage extends Stage {
   }
 
   #accept(chunk: unknown): void {
+    if (isBytes(chunk)) return void this.#add(toBuffer(chunk));
+    if (chunk !== null) throw broken(`the driver's read returned ${kindOf(chunk)}, not bytes or null`);
+    this.ended = true;
+    this.stack.tracer?.emit('end', this, { direction: 'read' });
+  }
+
+  #add(data: Buffer): void {
     const { scheduler, tracer } = this.stack;
-    if (chunk === null) {
-      this.ended = true;
-      return void tracer?.emit('end', this, { direction: 'read' });
-    }
-    if (!isBytes(chunk)) throw broken(`the driver's read returned ${kindOf(chunk)}, not bytes or null`);
-    const data = toBuffer(chunk);
-    scheduler.work += costOf(data.length);
-    this.bytesRead += data.length;
-    if (data.length > 0) tracer?.emit('read', this, { data });
+    const { length } = data;
+    scheduler.work += costOf(length);
+    this.bytesRead += length;
+    if (length > 0) tracer?.emit('read', this, { data });
     this.buffer.push(data);
   }
 }

@@ -72,9 +72,9 @@ export class InputHistory {
   }
 
   /** Ends a call that returned its own chunk, if there is no more to it than that. */
-  settleUnchanged(output: unknown): boolean {
+  settleUnchanged(output: unknown, size: number): boolean {
     if (output !== this.chunk || this.unused !== undefined || this.recent !== undefined) return false;
-    this.total += this.chunk.length;
+    this.total += size;
     this.#silent = this.#idleCalls = 0;
     this.#isWhole = false;
     this.chunk = EMPTY;

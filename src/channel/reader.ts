@@ -123,7 +123,8 @@ export class Reader {
         end = undefined;
       } else if (stage.below && !end) {
         readyUpTo = stage;
-        while (stage.below && stage.below.buffer.length === 0 && stage.ready) stage = stage.below;
+        while (stage.below !== undefined && stage.below.buffer.length === 0 && stage.ready)
+          stage = stage.below;
       }
       if (scheduler.mustWait()) return 'busy';
       const result = stage.below ? stage.step(end) : stage.step();
@@ -147,11 +148,15 @@ export class Reader {
   #climb(first: TransformStage, maxDepth: number): TransformStage {
     const { scheduler } = this.stack;
     let stage = first;
-    let chunk: Buffer | undefined = stage.takeChunk();
-    const size = chunk.length;
-    for (chunk = stage.read(chunk); chunk !== undefined; chunk = stage.read(chunk)) {
+    let chunk = stage.takeChunk();
+    let { length } = chunk;
+    const size = length;
+    for (let output = stage.read(chunk, length); output !== undefined; output = stage.read(chunk, length)) {
       const { buffer } = stage;
-      const { length } = chunk;
+      if (output !== chunk) {
+        chunk = output;
+        length = output.length;
+      }
       if (stage.depth >= maxDepth || buffer.length > 0 || length > MAX_CHUNK || scheduler.paused) {
         buffer.push(chunk);
         break;

@@ -128,16 +128,16 @@ export class TransformStage extends LayerStage {
   }
 
   /** Calls `read`. A plain result is returned for the caller to buffer or pass on; any other is buffered here. */
-  read(chunk: Buffer): Buffer | undefined {
+  read(chunk: Buffer, size: number): Buffer | undefined {
     const { history } = this;
     this.#method = 'read';
     this.#delivered = 0;
     history.chunk = chunk;
     try {
       const output = (this.layer as Required<Transform>).read(chunk, this.handle);
-      if (history.settleUnchanged(output)) {
+      if (output === chunk && history.settleUnchanged(chunk, size)) {
         this.#method = undefined;
-        return this.#count(chunk);
+        return this.#count(chunk, size);
       }
       if (output instanceof Buffer) return this.#account(output, true);
       this.whenSettled(output, this.#accept);
@@ -318,8 +318,8 @@ export class TransformStage extends LayerStage {
     return output.length > 0 ? this.#count(output) : undefined;
   }
 
-  #count(data: Buffer): Buffer {
-    this.bytesRead += data.length;
+  #count(data: Buffer, size: number = data.length): Buffer {
+    this.bytesRead += size;
     this.stack.tracer?.emit('read', this, { data });
     return data;
   }
