@@ -1,5 +1,5 @@
 import type { Link } from '../helpers/fifo-list.js';
-import { ignore, isPromise, onAbort } from '../helpers/waiting.js';
+import { DONE, ignore, isPromise, onAbort } from '../helpers/waiting.js';
 import { rejection } from './caller-stack.js';
 import type { ReadRequest } from './read-requests.js';
 import type { Read, Scheduler } from './scheduler.js';
@@ -67,7 +67,7 @@ class ReadLoop<T> implements Read<T | null> {
       try {
         const result = handler(value);
         const isOverdue = spend(1);
-        if (isOverdue || (result !== undefined && isPromise(result)))
+        if (isOverdue || (result !== undefined && result !== DONE && isPromise(result)))
           return void this.#resumeAfter(result, isOverdue);
       } catch (error) {
         return void this.#finish(Promise.reject(error));

@@ -79,10 +79,11 @@ export class Writer {
     this.pump();
   }
 
-  writeText(text: string): void {
+  /** `isFlushed` says that a flush follows at once, so nothing need be planned for the end of the tick. */
+  writeText(text: string, isFlushed: boolean): void {
     this.#optionalBytes = 0;
     this.buffer.addText(text);
-    this.#afterSmallWrite();
+    if (!isFlushed) this.#afterSmallWrite();
   }
 
   /** Does `action` once all output so far has been handed on. */

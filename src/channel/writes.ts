@@ -41,7 +41,7 @@ export function sendMessage<Out>(
 ): Promise<void> {
   const { stack } = framing;
   function start(bytes: Bytes): Promise<void> {
-    const plan = put(stack, framing, bytes);
+    const plan = put(stack, framing, bytes, true);
     spend(costOf(bytes.length));
     // A message that fills the stream has just ended it.
     if (plan === END) return barrier(stack.top, END, 'send', signal);
@@ -90,15 +90,15 @@ function encode<Out>(stack: Stack, framing: Encoder<Out>, data: Out): Bytes {
 }
 
 function startWrite(stack: Stack, framing: Encoder<never>, bytes: Bytes): Promise<void> {
-  const plan = put(stack, framing, bytes);
+  const plan = put(stack, framing, bytes, false);
   return plan ? barrier(stack.top, plan, 'write') : whenRoom(stack.top, costOf(bytes.length), 'write');
 }
 
 /** Starts bytes on their way down. Returns what must follow them, if they are a whole record. */
-function put(stack: Stack, framing: Encoder<never>, bytes: Bytes): Plan | undefined {
+function put(stack: Stack, framing: Encoder<never>, bytes: Bytes, isFlushed: boolean): Plan | undefined {
   const { top } = stack;
   checkOutput(top);
-  if (typeof bytes === 'string' && joinsText(stack, bytes)) stack.writer.writeText(bytes);
+  if (typeof bytes === 'string' && joinsText(stack, bytes)) stack.writer.writeText(bytes, isFlushed);
   else passData(top, toBuffer(bytes));
   if (!framing?.endsRecord) return undefined;
   return stack.hasRecords ? END_RECORD : endOutput(stack);
