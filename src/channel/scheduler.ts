@@ -76,12 +76,17 @@ export class Scheduler {
 
   /** Whether a write that is called now has no control to wait for, and no method. */
   get idle(): boolean {
-    return this.depth === 0 && this.controls.first === undefined && this.#stack.state === 'open';
+    return this.depth === 0 && this.controls.isEmpty && this.#stack.state === 'open';
   }
 
   /** Whether a read that is called now has nothing to wait for but input. */
   get mayRead(): boolean {
-    return this.idle && this.reads.first === undefined && this.#pauses === 0 && !this.#stack.readsMustWait;
+    return this.isQuiet && this.#stack.state === 'open' && !this.#stack.readsMustWait;
+  }
+
+  /** Whether no call is waiting or running. */
+  get isQuiet(): boolean {
+    return this.depth + this.#pauses === 0 && this.controls.isEmpty && this.reads.isEmpty;
   }
 
   /** Whether a control that is called now could start at once. */

@@ -16,6 +16,10 @@ export class FifoList<T> {
     return this.#first?.item;
   }
 
+  get isEmpty(): boolean {
+    return this.#first === undefined;
+  }
+
   push(item: T): Link<T> {
     const link: Link<T> = { item, list: this, previous: this.#last, next: undefined };
     if (this.#last) this.#last.next = link;

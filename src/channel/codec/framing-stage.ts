@@ -58,8 +58,12 @@ export class FramingStage<In extends {}, Out> extends LayerStage {
   }
 
   takeBuffered(): In | undefined {
-    const mayTake = this.phase === 'pushed' && !this.readFailure && this.stack.scheduler.mayRead;
-    return mayTake ? this.take(this.buffer) : undefined;
+    const { stack } = this;
+    // Less than `mayRead` checks: no section can be open under a framing, and a closed channel has no framing.
+    const isFree = stack.scheduler.isQuiet && this.pending === undefined && stack.busyStages === 0;
+    return isFree && this.readFailure === undefined && stack.top.above === this
+      ? this.take(this.buffer)
+      : undefined;
   }
 
   takeAtEnd(queue: ByteQueue): In | null {
