@@ -14,7 +14,6 @@ const setPollTimer = realGlobals.setTimeout;
 /** A peer that takes turns with us is only moments away, so at first no timer is worth it. */
 const EAGER_MS = 2;
 const MAX_PAUSE_MS = 20;
-const MAX_BACKGROUND_PAUSE_MS = 50;
 
 /** Resolves once the event loop has looked for input and output. */
 export function nextTurn(): Promise<void> {
@@ -27,6 +26,7 @@ export function nowMs(): number {
 }
 
 interface PollOptions {
+  maxPauseMs?: number;
   signal?: AbortSignal | undefined;
   /** Does not keep the process alive. */
   background?: boolean;
@@ -35,16 +35,16 @@ interface PollOptions {
 /** Waits for what the system does not announce. It asks `isDone` at each turn at first, and then less and less often. */
 export async function pollUntil(
   isDone: () => boolean,
-  { signal, background }: PollOptions = {},
+  { signal, background, maxPauseMs = MAX_PAUSE_MS }: PollOptions = {},
 ): Promise<void> {
   const since = nowMs();
   while (!isDone()) {
     signal?.throwIfAborted();
     const waited = nowMs() - since;
     await new Promise((resolve) => {
-      if (background) setPollTimer(resolve, Math.min(waited / 4, MAX_BACKGROUND_PAUSE_MS)).unref();
+      if (background) setPollTimer(resolve, Math.min(waited / 4, maxPauseMs)).unref();
       else if (waited < EAGER_MS) setImmediate(resolve);
-      else setPollTimer(resolve, Math.min(waited / 4, MAX_PAUSE_MS));
+      else setPollTimer(resolve, Math.min(waited / 4, maxPauseMs));
     });
   }
 }

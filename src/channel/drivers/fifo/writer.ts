@@ -11,6 +11,9 @@ import { brokenPipe, naming } from '../system-error.js';
 /** The system keeps a write to a pipe in one piece, beside those of other writers, only up to this size. */
 export const PIPE_BUF: number = process.platform === 'linux' ? 4096 : 512;
 
+/** A reader may stay away for hours, and each try costs a system call and an exception. */
+const MAX_RETRY_MS = 50;
+
 /** The writing end of a FIFO. Nothing tells of a reader's coming, so opening is tried again and again. */
 export class FifoWriter {
   readonly #path: string;
@@ -18,6 +21,8 @@ export class FifoWriter {
   /** Owns the descriptor, once the pipe has been full. */
   #overflow: { socket: Socket; writer: StreamWriter } | undefined;
   #closed = false;
+  /** A call waits for the reader and polls by itself, so the polling in the background can stop. */
+  #isAwaited = false;
 
   constructor(path: string) {
     this.#path = path;
@@ -25,7 +30,8 @@ export class FifoWriter {
 
   /** Keeps trying, without keeping the process alive. A failure is left for the first write to meet. */
   openInBackground(): void {
-    pollUntil(this.#isOpenOrClosed, { background: true }).catch(ignore);
+    const isDone = (): boolean => this.#isAwaited || this.#isOpenOrClosed();
+    pollUntil(isDone, { background: true, maxPauseMs: MAX_RETRY_MS }).catch(ignore);
   }
 
   write(data: Buffer): MaybePromise<void> {
@@ -51,7 +57,9 @@ export class FifoWriter {
   }
 
   #whenOpen(step: () => MaybePromise<void>): MaybePromise<void> {
-    return this.#isOpenOrClosed() ? step() : pollUntil(this.#isOpenOrClosed).then(step);
+    if (this.#isOpenOrClosed()) return step();
+    this.#isAwaited = true;
+    return pollUntil(this.#isOpenOrClosed, { maxPauseMs: MAX_RETRY_MS }).then(step);
   }
 
   readonly #isOpenOrClosed = (): boolean => this.#closed || this.#fd !== undefined || this.#tryOpen();
