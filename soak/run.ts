@@ -1,4 +1,4 @@
-// Load on loopback, for about two minutes. It fails if a check does.
+// Load on loopback, for about four minutes. It fails if a check does.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
