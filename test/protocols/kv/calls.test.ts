@@ -259,7 +259,8 @@ describe('methods', () => {
     const log = vi.fn();
     const methods = await (await start('tclsh', { log })).methods();
     expect([inspect(methods), JSON.stringify(methods), `${methods}`]).toEqual([
-      '{}',
+      // Node 26 shows that it is a proxy.
+      expect.stringMatching(/^(\{\}|Proxy\(\{\}\))$/),
       '{}',
       '[object Object]',
     ]);

@@ -34,6 +34,10 @@ export function sshHost({ shared = false, busybox = false } = {}) {
     'serve',
     `set -e; test ! -e ${folder}/down; mount -t tmpfs tmpfs /run; mkdir /run/sshd; cp -p ${folder}/* /run`,
     shared ? '' : `mount --bind /dev/null ${realpathSync(process.execPath)}; mount --bind ${tmp} /tmp`,
+    // The Node that runs the tests need not be the system's own.
+    shared
+      ? ''
+      : 'for node in /usr/local/bin/node /usr/bin/node; do test ! -f $node || mount --bind /dev/null $node; done',
     shared || tmpdir() === '/tmp' ? '' : `mkdir -p ${tmpdir()}; mount -t tmpfs tmpfs ${tmpdir()}`,
     `mkdir -p "/tmp/${shared ? '.' : "it's a \\$HOME"}"`,
     busybox

@@ -17,7 +17,8 @@ const CELL = 'Remote("__py_db_0x1a")';
 describe('remote objects', () => {
   test('printing, comparing or awaiting one sends nothing', async () => {
     const { skill, questions, remote } = await session(CELL);
-    expect(inspect(remote)).toBe("RemoteObject { name: '__py_db_0x1a' }");
+    // Node 26 puts Proxy(...) around it.
+    expect(inspect(remote)).toContain("RemoteObject { name: '__py_db_0x1a' }");
     expect([`${remote}`, remote.type, remote.equals(await remote)]).toEqual(['__py_db_0x1a', 'db', true]);
     for (const value of [remote, remote.lazy, skill.functions('db'), skill.globals('my')]) {
       inspect(await value, { showHidden: true, getters: true });
