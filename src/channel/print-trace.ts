@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { kindOf } from '../helpers/bytes.js';
+import { HEX_ROW_BYTES, hexRow, kindOf } from '../helpers/bytes.js';
 import { messageOf } from '../helpers/errors.js';
 import { warnOfUnknown } from '../helpers/options.js';
 import type { TraceEvent } from './types.js';
@@ -14,7 +14,6 @@ export interface PrintTraceOptions {
 
 const MAX_SHOWN_BYTES = 64;
 const MAX_SHOWN_TEXT = 240;
-const HEX_ROW_BYTES = 16;
 const ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
 /**
@@ -61,11 +60,8 @@ function detailsOf(event: TraceEvent, asHex: boolean): string {
 
 function hexRowsOf(data: Buffer): string {
   let rows = '';
-  for (let at = 0; at < data.length; at += HEX_ROW_BYTES) {
-    const row = data.subarray(at, at + HEX_ROW_BYTES);
-    const digits = row.toString('hex').replace(/../g, '$& ');
-    rows += `\n    ${digits.padEnd(3 * HEX_ROW_BYTES)} |${row.toString('latin1').replace(/[^ -~]/g, '.')}|`;
-  }
+  for (let at = 0; at < data.length; at += HEX_ROW_BYTES)
+    rows += `\n    ${hexRow(data.subarray(at, at + HEX_ROW_BYTES))}`;
   return rows;
 }
 

@@ -30,3 +30,11 @@ export function kindOf(value: unknown): string {
   if (value === null || value === undefined) return String(value);
   return typeof value === 'object' ? `an object (${value.constructor?.name})` : `a ${typeof value}`;
 }
+
+export const HEX_ROW_BYTES = 16;
+
+/** One row of a hex dump: the digits of up to `HEX_ROW_BYTES` bytes, and their printable text. */
+export function hexRow(row: Buffer): string {
+  const digits = row.toString('hex').replace(/../g, '$& ');
+  return `${digits.padEnd(3 * HEX_ROW_BYTES)} |${row.toString('latin1').replace(/[^ -~]/g, '.')}|`;
+}

@@ -1,4 +1,5 @@
 import type { Channel } from '../../channel/index.js';
+import { HEX_ROW_BYTES, hexRow } from '../../helpers/bytes.js';
 import { warnOfUnknown } from '../../helpers/options.js';
 import { senderFor } from './spy.js';
 
@@ -27,15 +28,14 @@ export function hexDump(
   return { read: dumpTo(send, '<', options), write: dumpTo(send, '>', options) };
 }
 
-const ROW_SIZE = 16;
-const PAGE_SIZE = 4096 * ROW_SIZE;
+const PAGE_SIZE = 4096 * HEX_ROW_BYTES;
 
 function dumpTo(send: Dump, arrow: string, { label, time }: HexDumpOptions): Dump {
   let offset = 0;
   const sendPage = (data: Buffer, prefix: string): unknown => {
     let text = '';
-    for (let at = 0; at < data.length; at += ROW_SIZE) {
-      text += `${prefix} ${formatRow(data.subarray(at, at + ROW_SIZE), offset + at)}\n`;
+    for (let at = 0; at < data.length; at += HEX_ROW_BYTES) {
+      text += `${prefix} ${formatRow(data.subarray(at, at + HEX_ROW_BYTES), offset + at)}\n`;
     }
     offset += data.length;
     return send(Buffer.from(text));
@@ -51,7 +51,5 @@ function dumpTo(send: Dump, arrow: string, { label, time }: HexDumpOptions): Dum
 }
 
 function formatRow(row: Buffer, offset: number): string {
-  const digits = row.toString('hex').replace(/../g, '$& ');
-  const text = row.toString('latin1').replace(/[^ -~]/g, '.');
-  return `${offset.toString(16).padStart(8, '0')}  ${digits.padEnd(ROW_SIZE * 3)} |${text}|`;
+  return `${offset.toString(16).padStart(8, '0')}  ${hexRow(row)}`;
 }
