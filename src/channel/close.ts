@@ -183,9 +183,7 @@ export class Closer {
     stack.closeReason ??= new ChannelError('CLOSED', 'the channel was closed before its output was sent', {
       cause,
     });
-    const holdsOutput = stack
-      .transforms()
-      .some((stage) => stage.written === 'unflushed' && stage.has('flush'));
+    const holdsOutput = stack.transforms().some((stage) => stage.mayHoldOutput);
     void this.#tearDown(stack.closeReason, cause, holdsOutput || queuedBytesOf(stack) > 0);
   }
 

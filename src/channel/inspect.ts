@@ -28,7 +28,7 @@ export function snapshotOf(stack: Stack): Snapshot {
   for (const stage of stack.layers()) {
     const row = rowOf(stage, stage.continuesGroup ? rows.at(-1)?.error : undefined);
     row.name = (stage.group ?? stage).name;
-    row.unflushed = stage.written === 'unflushed' && stage.has('flush');
+    row.unflushed = stage.mayHoldOutput;
     if (stage.continuesGroup) row.unflushed = (rows.pop() as StageSnapshot).unflushed || row.unflushed;
     // A framing has no buffer of its own, and takes only whole messages.
     if (stage === stack.framing) row.buffered = 0;

@@ -12,7 +12,7 @@ import { HIGH_WATER } from './writer.js';
 /** Earlier bytes that a layer still holds do matter, so they go first. */
 const BEGIN_OPTIONAL: Plan = {
   flush: 'flush',
-  flushes: (stage) => stage.has('flush') && stage.written === 'unflushed',
+  flushes: (stage) => stage.mayHoldOutput,
   atBase({ writer }): void {
     writer.optional = true;
   },

@@ -137,6 +137,11 @@ export abstract class LayerStage extends Stage {
     return (this.layer as { borrowed?: number }).borrowed ?? 0;
   }
 
+  /** Whether it has a `flush`, and was written to since that last ran. */
+  get mayHoldOutput(): boolean {
+    return this.written === 'unflushed' && this.has('flush');
+  }
+
   /** Whether `flush('end')` is still due. */
   get owesEnd(): boolean {
     return this.written !== 'finished' && this.written !== 'ended';
