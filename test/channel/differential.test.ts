@@ -3,7 +3,7 @@ import * as today from 'chanstack';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { importRelease } from '../support/release.js';
-import { plus, STYLES } from './styles.js';
+import { holding, plus, STYLES } from './styles.js';
 import { turn } from './support.js';
 
 const released = await importRelease('06c2a87');
@@ -16,22 +16,7 @@ const LAYERS = {
     read: (data) => answer(plus(data, 1)),
     write: (data) => answer(plus(data, 1)),
   }),
-  holding(_, answer) {
-    let held = Buffer.alloc(0);
-    const release = (count) => {
-      const output = held.subarray(0, count);
-      held = held.subarray(count);
-      return answer(output);
-    };
-    return {
-      read: (data) => answer(data),
-      write(data) {
-        held = Buffer.concat([held, data]);
-        return release(held.length - (held.length % 3));
-      },
-      flush: () => release(held.length),
-    };
-  },
+  holding: (_, answer) => holding(answer, 0),
   trailer: (_, answer) => ({
     read: (data) => answer(data),
     write: (data) => answer(data),

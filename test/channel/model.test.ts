@@ -1,7 +1,7 @@
 import { compose, createChannel, lengthPrefixed } from 'chanstack';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { plus, STYLES } from './styles.js';
+import { holding, plus, STYLES } from './styles.js';
 import { turn } from './support.js';
 
 // Each layer adds its key to every byte, so a byte shows which layers it went through. The model knows
@@ -13,21 +13,7 @@ function layerOf({ key, style, most, kind }) {
   const read = (data) => answer(key === 0 ? data : plus(data, key));
   if (kind === 'oneToOne') return { oneToOne: true, limit, read, write: read };
   // This kind holds output back. It leaves input unchanged, so its pop is exact too.
-  let held = Buffer.alloc(0);
-  const release = (count) => {
-    const output = held.subarray(0, count);
-    held = held.subarray(count);
-    return answer(output);
-  };
-  return {
-    limit,
-    read: (data) => answer(data),
-    write(data) {
-      held = Buffer.concat([held, plus(data, key)]);
-      return release(held.length - (held.length % 3));
-    },
-    flush: () => release(held.length),
-  };
+  return { limit, ...holding(answer, key) };
 }
 
 const layer = fc.record({

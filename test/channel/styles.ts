@@ -13,3 +13,21 @@ export const STYLES = {
     yield output.subarray(1);
   },
 };
+
+/** A layer that adds `key` to what it writes, and holds that back in threes. It leaves input unchanged. */
+export function holding(answer, key) {
+  let held = Buffer.alloc(0);
+  const release = (count) => {
+    const output = held.subarray(0, count);
+    held = held.subarray(count);
+    return answer(output);
+  };
+  return {
+    read: (data) => answer(data),
+    write(data) {
+      held = Buffer.concat([held, plus(data, key)]);
+      return release(held.length - (held.length % 3));
+    },
+    flush: () => release(held.length),
+  };
+}
